@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: help install demo test lint format schemas lock clean
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
+
+install: $(READY) ## Put flexmon and its locked dependencies in .venv
+
+$(READY): pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "flexmon needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --require-hashes --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	@touch $@
+
+demo: $(READY) ## Run a simulated portfolio through Kafka and a worker
+	@$(BIN)/flexmon demo
+
+test: $(READY) ## Run the tests, with a real broker and real workers
+	$(BIN)/pytest
+
+lint: $(READY) ## Run ruff, strict mypy and import-linter
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: $(READY) ## Format the code
+	$(BIN)/ruff check --fix --select I .
+	$(BIN)/ruff format .
+
+schemas: $(READY) ## Generate schemas/ from the record types
+	$(BIN)/python -m flexmon.records.schemas schemas
+
+lock: ## Resolve requirements.lock again; needs uv
+	uv pip compile pyproject.toml --all-extras --group dev --universal --python-version 3.11 \
+		--generate-hashes --no-annotate --custom-compile-command "make lock" --quiet -o requirements.lock
+
+clean: ## Remove the environments and caches
+	rm -rf .venv .peers .hypothesis .*_cache

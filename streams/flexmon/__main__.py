@@ -1,0 +1,3 @@
+from flexmon.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,37 @@
+"""What a server needs of its machine: a free port and a directory of its own."""
+
+import fcntl
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from flexmon.errors import CannotRun
+
+LOOPBACK = "127.0.0.1"
+
+
+def check_port_is_free(address: str, port: int) -> None:
+    try:
+        family, kind, _, _, place = socket.getaddrinfo(address, port, type=socket.SOCK_STREAM)[0]
+        with socket.socket(family, kind) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind(place)
+    except OSError as error:
+        raise CannotRun(f"cannot listen on {address}, port {port}: {error.strerror}") from None
+
+
+def free_port() -> int:
+    with socket.create_server((LOOPBACK, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def exclusive_directory(path: Path, user: str) -> Iterator[Path]:
+    path.mkdir(parents=True, exist_ok=True)
+    with (path / "flexmon.lock").open("w") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise CannotRun(f"{path} is in use by another {user}; choose another --data") from None
+        yield path

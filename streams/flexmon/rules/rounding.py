@@ -1,0 +1,24 @@
+"""Rounding is half away from zero, everywhere."""
+
+import numpy as np
+
+from flexmon.rules.arrays import Floats, Ints
+
+
+def divide(dividend: Ints, divisor: Ints | int) -> Ints:
+    """The nearest whole quotient. The divisor is positive."""
+    quotient: Ints = np.sign(dividend) * ((2 * np.abs(dividend) + divisor) // (2 * divisor))
+    return quotient
+
+
+def thousandths(values: Floats) -> Ints:
+    """kW to W, or kWh to Wh, rounding the decimal number as it was written.
+
+    1.0005 * 1000 is 1000.4999... in binary. But 2001 / 2000 is the very float that the text
+    "1.0005" parses to, so comparing with the midpoint is exact up to 15 significant digits.
+    """
+    size = np.abs(values)
+    whole = np.floor(size * 1000)
+    whole += size >= (whole + 0.5) / 1000
+    signed: Floats = np.copysign(whole, values)
+    return signed.astype(np.int64)

@@ -1,0 +1,143 @@
+"""Every setting, in groups. Flags, variables, the TOML file and `--help` all derive from these."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+SECRET = {"secret": True}
+
+
+class Rules(Struct, frozen=True):
+    """Everything that a result depends on, besides the input and the time."""
+
+    min_samples: Annotated[
+        int, Meta(ge=1, le=90, description="known 10-second slots that make a period complete")
+    ] = 90
+    tolerance_floor_wh: Annotated[
+        int, Meta(ge=0, le=10**9, description="a deviation, in Wh, that always passes the 3% check")
+    ] = 0
+    late_telemetry: Annotated[
+        Literal["flag", "refuse"], Meta(description="what to do with telemetry past its deadline")
+    ] = "flag"
+    slot_days: Annotated[
+        int, Meta(ge=1, le=10_000, description="days to keep a period's slots after its last write")
+    ] = 3
+    total_days: Annotated[
+        int,
+        Meta(ge=3, le=10_000, description="days to keep a period's totals after its last write"),
+    ] = 100
+
+
+class Connection(Struct, frozen=True):
+    """How to reach Kafka."""
+
+    broker: Annotated[
+        str,
+        Meta(
+            pattern=r"^[^\s,/]+:\d{1,5}(,[^\s,/]+:\d{1,5})*$",
+            title="HOST:PORT",
+            description="the Kafka broker, or several with commas between them",
+        ),
+    ] = "127.0.0.1:9092"
+    prefix: Annotated[
+        str,
+        Meta(
+            pattern=r"^[A-Za-z0-9_][A-Za-z0-9._-]{0,199}$",
+            title="letters, digits, dots, hyphens and underscores",
+            description="what the topics' names start with; also the consumer group",
+        ),
+    ] = "flexmon"
+    tls: Annotated[bool, Meta(description="connect over TLS; implied by any tls file")] = False
+    tls_ca: Annotated[
+        str | None, Meta(description="PEM file of authorities to trust, in place of the system's")
+    ] = None
+    tls_cert: Annotated[str | None, Meta(description="PEM file of the client's certificate")] = None
+    tls_key: Annotated[str | None, Meta(description="PEM file of the client's key")] = None
+    sasl_mechanism: Annotated[
+        Literal["SCRAM-SHA-512", "SCRAM-SHA-256"], Meta(description="how to log in")
+    ] = "SCRAM-SHA-512"
+    sasl_username: Annotated[str | None, Meta(description="log in as this user")] = None
+    # Never a flag: any user of a machine can read its command lines.
+    sasl_password: Annotated[str | None, Meta(description="the user's password", extra=SECRET)] = (
+        None
+    )
+    sasl_password_file: Annotated[
+        str | None, Meta(description="a file that holds the password; or set FLEXMON_SASL_PASSWORD")
+    ] = None
+
+    def __repr__(self) -> str:
+        return f"Connection({self.broker}, {self.prefix})"
+
+
+class NewTopics(Struct, frozen=True):
+    """How missing topics are created. Existing topics are never changed."""
+
+    partitions: Annotated[
+        Annotated[int, Meta(ge=1, le=1024)] | None,
+        Meta(description="partitions of each topic (default: as the existing topics, else 8)"),
+    ] = None
+    replication: Annotated[
+        Annotated[int, Meta(ge=1, le=16)] | None,
+        Meta(description="copies of each partition (default: 3, or as many as there are brokers)"),
+    ] = None
+    retention_days: Annotated[
+        Annotated[int, Meta(ge=1, le=100_000)] | None,
+        Meta(description="days to keep inputs and outputs (default: for ever)"),
+    ] = None
+
+
+class Worker(Struct, frozen=True):
+    """One worker process."""
+
+    data: Annotated[str, Meta(min_length=1, description="directory for the local state")] = (
+        "data/worker"
+    )
+    port: Annotated[
+        int, Meta(ge=1, le=65535, description="port of /metrics, /healthz and /readyz")
+    ] = 6066
+    bind: Annotated[str, Meta(min_length=1, description="address that the port listens on")] = (
+        "127.0.0.1"
+    )
+    checkpoint_seconds: Annotated[
+        float, Meta(ge=0.05, le=600, description="time between checkpoints")
+    ] = 2.0
+    tick_seconds: Annotated[
+        float, Meta(ge=0.1, le=600, description="time between the ticks that let deadlines pass")
+    ] = 5.0
+    session_seconds: Annotated[
+        float, Meta(ge=1, le=600, description="silence after which a worker's partitions move on")
+    ] = 10.0
+    delivery_seconds: Annotated[
+        float, Meta(ge=1, le=600, description="how long a write may take before the worker exits")
+    ] = 60.0
+    transactions: Annotated[
+        bool,
+        Meta(description="fence former owners and demand the broker's time; off only for a trial"),
+    ] = True
+    accept_new_rules: Annotated[
+        bool, Meta(description="go on although min-samples or tolerance-floor-wh has changed")
+    ] = False
+    accept_lost_input: Annotated[
+        bool, Meta(description="go on although retention removed input that was never read")
+    ] = False
+
+
+class Download(Struct, frozen=True):
+    """Where the local broker comes from."""
+
+    cache: Annotated[
+        str | None, Meta(description="directory that keeps Kafka (default: ~/.cache/flexmon)")
+    ] = None
+    maven_repository: Annotated[
+        str | None, Meta(description="URL of a Maven mirror (default: Maven Central)")
+    ] = None
+
+
+class LocalBroker(Struct, frozen=True):
+    """The local broker."""
+
+    data: Annotated[str, Meta(min_length=1, description="directory for the topics")] = "data/broker"
+    port: Annotated[int, Meta(ge=1, le=65535, description="port to listen on, on loopback")] = 9092
+
+
+GROUPS = (Rules, Connection, NewTopics, Worker, Download, LocalBroker)
