@@ -1,0 +1,1 @@
+"""The contract's record types, their limits, and decoding into columns."""

@@ -1,0 +1,188 @@
+"""A batch of JSON records into columns. A bad record is rejected; its neighbours are not."""
+
+from collections.abc import Callable, Sequence
+from itertools import chain
+from typing import Any, TypeVar
+
+import msgspec
+import numpy as np
+
+from flexmon.records import limits
+from flexmon.records.batch import Batch
+from flexmon.records.columns import ranges, texts
+from flexmon.records.faults import Fault, describe
+from flexmon.records.inputs import (
+    ACTIVATIONS,
+    INPUTS,
+    MARKETS,
+    METER_READINGS,
+    SIDES,
+    TELEMETRY,
+    Activation,
+    MeterReading,
+    Telemetry,
+)
+from flexmon.records.outputs import Rejected
+from flexmon.records.points import check_point
+from flexmon.records.rows import NOT_GIVEN, Declarations, Decoded, Readings, Rows, Samples
+from flexmon.records.times import MICROSECONDS, format_ms, parse_period, parse_time
+from flexmon.rules.arrays import Ints
+from flexmon.rules.periods import PERIOD_SECONDS, SLOT_SECONDS, SLOTS_PER_PERIOD
+from flexmon.rules.rounding import thousandths
+
+T = TypeVar("T")
+Faults = dict[int, str]
+"""The first fault of each bad record, by its place in the batch."""
+
+_DECODERS = {topic: msgspec.json.Decoder(record) for topic, record in INPUTS.items()}
+_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
+_CHOICES = {"market": MARKETS, "side": SIDES}
+
+
+def decode(batch: Batch) -> tuple[Decoded, list[Rejected]]:
+    records, faults = _parse(batch)
+    rejected = batch.reject(faults)
+    if faults:
+        batch = batch.take(np.delete(np.arange(len(batch)), list(faults)))
+
+    faults = {}
+    points = [record.metering_point for record in records]
+    _check_points(points, faults)
+    rows = _TO_ROWS[batch.source.topic](records, batch.arrivals_ms, faults)
+    return Decoded(batch, points, rows).without(faults), rejected + batch.reject(faults)
+
+
+def too_far_ahead(field: str, allowed_seconds: int, arrival_ms: int) -> str:
+    hours = allowed_seconds // 3600
+    allowed = "1 hour" if hours == 1 else f"{hours // 24} days"
+    return f"{field}: more than {allowed} after the time of arrival, {format_ms(arrival_ms)}"
+
+
+def _parse(batch: Batch) -> tuple[list[Any], Faults]:
+    parse = _DECODERS[batch.source.topic].decode
+    if max(map(len, batch.values), default=0) <= limits.RECORD_BYTES:
+        try:
+            return list(map(parse, batch.values)), {}
+        except _UNREADABLE:
+            pass
+    records, faults = [], {}
+    for i, value in enumerate(batch.values):
+        if len(value) > limits.RECORD_BYTES:
+            faults[i] = f"record: {len(value):,} bytes; the limit is {limits.RECORD_BYTES:,}"
+        elif not value:
+            faults[i] = "record: empty"
+        else:
+            try:
+                records.append(parse(value))
+            except _UNREADABLE as error:
+                faults[i] = _with_choices(describe(error))
+    return records, faults
+
+
+def _with_choices(fault: str) -> str:
+    choices = _CHOICES.get(fault.partition(":")[0])
+    return f"{fault}; use one of {', '.join(choices)}" if choices else fault
+
+
+def _check_points(points: list[str], faults: Faults) -> None:
+    _convert("metering_point", points, lambda point: len(check_point(point)), faults)
+
+
+def _convert(field: str, values: Sequence[T], convert: Callable[[T], int], faults: Faults) -> Ints:
+    """Convert each distinct value once. A faulty one gives 0."""
+    converted, causes = {}, {}
+    for value in set(values):
+        try:
+            converted[value] = convert(value)
+        except Fault as cause:
+            converted[value], causes[value] = 0, f"{field}: {cause}"
+    if causes:
+        for i, value in enumerate(values):
+            if value in causes:
+                faults.setdefault(i, causes[value])
+    return np.fromiter(map(converted.__getitem__, values), np.int64, len(values))
+
+
+def _check_ahead(
+    field: str, times_us: Ints, allowed_seconds: int, arrivals_ms: Ints, faults: Faults
+) -> None:
+    ahead = times_us > arrivals_ms * 1000 + allowed_seconds * MICROSECONDS
+    for i in np.flatnonzero(ahead).tolist():
+        faults.setdefault(i, too_far_ahead(field, allowed_seconds, int(arrivals_ms[i])))
+
+
+def _periods(starts: list[str], arrivals_ms: Ints, faults: Faults) -> Ints:
+    periods = _convert("period_start", starts, parse_period, faults)
+    starts_us = periods * PERIOD_SECONDS * MICROSECONDS
+    _check_ahead("period_start", starts_us, limits.OTHERS_AHEAD_SECONDS, arrivals_ms, faults)
+    return periods
+
+
+def _optional_thousandths(values: list[float | None]) -> Ints:
+    numbers = np.array(values, np.float64)
+    return np.where(np.isnan(numbers), NOT_GIVEN, thousandths(np.nan_to_num(numbers)))
+
+
+def _samples(records: list[Telemetry], arrivals_ms: Ints, faults: Faults) -> Samples:
+    starts_us = _convert("start", [record.start for record in records], parse_time, faults)
+    _check_ahead("start", starts_us, limits.TELEMETRY_AHEAD_SECONDS, arrivals_ms, faults)
+    first_slots = starts_us // (SLOT_SECONDS * MICROSECONDS)
+    powers = [record.power_kw for record in records]
+    record = np.arange(len(records))
+    if list not in set(map(type, powers)):
+        slots, kilowatts = first_slots, np.array(powers, np.float64)
+    else:
+        lists = [power if isinstance(power, list) else [power] for power in powers]
+        counts = np.fromiter(map(len, lists), np.int64, len(lists))
+        ends_us = starts_us + (counts - 1) * SLOT_SECONDS * MICROSECONDS
+        last_value = "power_kw (the time of its last value)"
+        _check_ahead(last_value, ends_us, limits.TELEMETRY_AHEAD_SECONDS, arrivals_ms, faults)
+        kilowatts = np.fromiter(chain.from_iterable(lists), np.float64, counts.sum())
+        record, slots = np.repeat(record, counts), ranges(first_slots, counts)
+        if (gaps := np.isnan(kilowatts)).any():
+            record, slots, kilowatts = record[~gaps], slots[~gaps], kilowatts[~gaps]
+    periods = slots // SLOTS_PER_PERIOD
+    return Samples(record, periods, slots - periods * SLOTS_PER_PERIOD, thousandths(kilowatts))
+
+
+def _readings(records: list[MeterReading], arrivals_ms: Ints, faults: Faults) -> Readings:
+    readings = Readings(
+        record=np.arange(len(records)),
+        period=_periods([record.period_start for record in records], arrivals_ms, faults),
+        consumption_wh=_optional_thousandths([record.consumption_kwh for record in records]),
+        production_wh=_optional_thousandths([record.production_kwh for record in records]),
+        estimated=np.array([bool(record.estimated) for record in records], bool),
+    )
+    neither = (readings.consumption_wh == NOT_GIVEN) & (readings.production_wh == NOT_GIVEN)
+    for i in np.flatnonzero(neither).tolist():
+        faults.setdefault(i, "consumption_kwh, production_kwh: at least one is needed")
+    return readings
+
+
+def _declarations(records: list[Activation], arrivals_ms: Ints, faults: Faults) -> Declarations:
+    periods = _periods([record.period_start for record in records], arrivals_ms, faults)
+    ordered_at_us = _convert(
+        "ordered_at",
+        [record.ordered_at for record in records],
+        lambda text: NOT_GIVEN if text is None else parse_time(text),
+        faults,
+    )
+    _check_ahead("ordered_at", ordered_at_us, limits.OTHERS_AHEAD_SECONDS, arrivals_ms, faults)
+    return Declarations(
+        record=np.arange(len(records)),
+        period=periods,
+        market=np.array([MARKETS.index(record.market) for record in records], np.int64),
+        side=np.array([SIDES.index(record.side) for record in records], np.int64),
+        id=texts(["" if record.id is None else str(record.id) for record in records]),
+        provider=texts([record.provider or "" for record in records]),
+        energy_wh=thousandths(np.array([record.energy_kwh for record in records], np.float64)),
+        ordered_at_us=ordered_at_us,
+        power_w=_optional_thousandths([record.power_kw for record in records]),
+    )
+
+
+_TO_ROWS: dict[str, Callable[[list[Any], Ints, Faults], Rows]] = {
+    TELEMETRY: _samples,
+    METER_READINGS: _readings,
+    ACTIVATIONS: _declarations,
+}

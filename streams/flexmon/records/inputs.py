@@ -1,0 +1,78 @@
+"""The input records. Unknown fields are ignored."""
+
+from typing import Annotated, Literal, get_args
+
+from msgspec import Meta, Struct
+
+from flexmon.records import limits
+
+TELEMETRY = "telemetry"
+METER_READINGS = "meter-readings"
+ACTIVATIONS = "activations"
+
+Market = Literal["fcr", "afrr", "mfrr", "day_ahead", "intraday"]
+Side = Literal["consumption", "production"]
+# Positions in these are stored, so new names go last.
+MARKETS: tuple[Market, ...] = get_args(Market)
+SIDES: tuple[Side, ...] = get_args(Side)
+
+# Points and times are checked once per distinct text, so their limits only describe.
+Point = Annotated[
+    str,
+    Meta(
+        description="The grid metering point: any printable id, usually an EIC.",
+        extra_json_schema={"minLength": 1, "maxLength": limits.POINT_CHARACTERS},
+    ),
+]
+Time = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
+PeriodStart = Annotated[Time, Meta(description="The quarter hour at which the period starts.")]
+Text = Annotated[str, Meta(max_length=limits.TEXT_CHARACTERS)]
+Power = Annotated[float, Meta(ge=-limits.POWER_KW, le=limits.POWER_KW)]
+Change = Annotated[float, Meta(ge=-limits.ENERGY_KWH, le=limits.ENERGY_KWH)]
+Quantity = Annotated[float, Meta(ge=0, le=limits.ENERGY_KWH)]
+Powers = Annotated[list[Power | None], Meta(min_length=1, max_length=limits.SAMPLES_PER_RECORD)]
+
+
+class Telemetry(Struct, gc=False):
+    """Power at a metering point, from the provider's control system."""
+
+    metering_point: Point
+    start: Annotated[Time, Meta(description="The time of the first value.")]
+    power_kw: Annotated[
+        Power | Powers,
+        Meta(
+            description="One value, or consecutive 10-second values with null for a gap. "
+            "Positive is from the grid."
+        ),
+    ]
+
+
+class MeterReading(Struct, gc=False, omit_defaults=True):
+    """The official meter's energy for a period: one direction or both."""
+
+    metering_point: Point
+    period_start: PeriodStart
+    consumption_kwh: Quantity | None = None
+    production_kwh: Quantity | None = None
+    estimated: bool | None = None
+
+
+class Activation(Struct, gc=False, omit_defaults=True):
+    """A provider's declaration. It replaces one with the same point, period, market, side, id."""
+
+    metering_point: Point
+    period_start: PeriodStart
+    market: Market
+    side: Side
+    energy_kwh: Annotated[Change, Meta(description="The signed change on that side; 0 withdraws.")]
+    provider: Text | None = None
+    id: Text | Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)] | None = None
+    ordered_at: Time | None = None
+    power_kw: Power | None = None
+
+
+INPUTS: dict[str, type[Telemetry | MeterReading | Activation]] = {
+    TELEMETRY: Telemetry,
+    METER_READINGS: MeterReading,
+    ACTIVATIONS: Activation,
+}

@@ -1,0 +1,149 @@
+"""The output records. Energy is net offtake in kWh, exact to the watt-hour.
+
+A *result* is what the rules give. An *event* is a result with its revision and id.
+"""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from flexmon.records.inputs import Market, PeriodStart, Point, Side, Time
+
+ENERGY = "energy"
+VALIDATIONS = "validations"
+IMBALANCES = "imbalances"
+REJECTED = "rejected"
+RESULTS = (ENERGY, VALIDATIONS, IMBALANCES)
+
+CheckName = Literal["incomplete", "no_meter", "consistent", "inconsistent"]
+VerdictName = Literal["pending", "unverifiable", "reliable", "partial", "unreliable", "withdrawn"]
+ReasonName = Literal["telemetry_incomplete", "telemetry_inconsistent"]
+
+Revision = Annotated[int, Meta(ge=1, description="Grows for a key; not always by one.")]
+EventId = Annotated[str, Meta(description="A digest of the result, without its revision.")]
+Final = Annotated[
+    bool, Meta(description="No input is outstanding. A correction still revises the result.")
+]
+Provider = Annotated[
+    str | None, Meta(description="Null if the declarations name no provider, or several.")
+]
+Tolerance = Annotated[float | None, Meta(description="The largest deviation that passes.")]
+
+
+class EnergyResult(Struct, gc=False):
+    metering_point: Point
+    period_start: PeriodStart
+    samples: Annotated[int, Meta(ge=0, le=90, description="Known 10-second slots.")]
+    telemetry_kwh: Annotated[float | None, Meta(description="Their mean power for 0.25 h.")]
+    meter_kwh: Annotated[float | None, Meta(description="Consumption less production.")]
+    deviation_pct: Annotated[
+        float | None,
+        Meta(description="Telemetry less meter, as a share of consumption plus production."),
+    ]
+    check: CheckName
+    tolerance_kwh: Tolerance
+    meter_rounding: Annotated[
+        bool, Meta(description="The check failed by no more than the meter's steps, 2 Wh.")
+    ]
+
+
+class PeriodEvidence(Struct, gc=False):
+    """One period's part in a verdict."""
+
+    samples: Annotated[int | None, Meta(description="Null while they are still arriving.")]
+    telemetry_kwh: Annotated[float | None, Meta(description="Null unless complete.")]
+    consumption_kwh: float | None
+    production_kwh: float | None
+    estimated: bool
+    tolerance_kwh: Tolerance
+    check: CheckName
+    declared_kwh: float
+
+
+class DeclarationEvidence(Struct, gc=False):
+    """One standing declaration and its share of the delivery."""
+
+    market: Market
+    side: Side
+    id: str | None
+    provider: str | None
+    declared_kwh: Annotated[float, Meta(description="As a change in net offtake.")]
+    delivered_kwh: float | None
+
+
+class ValidationResult(Struct, gc=False):
+    metering_point: Point
+    period_start: PeriodStart
+    provider: Provider
+    baseline_kwh: Annotated[
+        float | None, Meta(description="previous.telemetry_kwh less previous.declared_kwh.")
+    ]
+    measured_kwh: Annotated[
+        float | None, Meta(description="The meter's net, or the telemetry until it reports.")
+    ]
+    declared_kwh: float
+    delivered_kwh: Annotated[
+        float | None, Meta(description="Measured less baseline, held between 0 and declared.")
+    ]
+    verdict: VerdictName
+    reason: ReasonName | None
+    final: Final
+    late: Annotated[bool, Meta(description="Telemetry of either period came past its deadline.")]
+    deadline: Time
+    previous: PeriodEvidence
+    current: PeriodEvidence
+    declarations: Annotated[list[DeclarationEvidence], Meta(description="At most the first 200.")]
+    declaration_count: int
+
+
+class ImbalanceResult(Struct, gc=False):
+    metering_point: Point
+    period_start: PeriodStart
+    provider: Provider
+    imbalance_kwh: Annotated[
+        float, Meta(description="Declared less delivered. Negative: the provider's BRP is short.")
+    ]
+    final: Final
+
+
+class Energy(EnergyResult):
+    """A period's energy from telemetry, checked against the meter."""
+
+    revision: Revision
+    event_id: EventId
+
+
+class Validation(ValidationResult):
+    """The verdict on a period's declarations, with the evidence to recompute it."""
+
+    revision: Revision
+    event_id: EventId
+
+
+class Imbalance(ImbalanceResult):
+    """What was declared and not delivered."""
+
+    revision: Revision
+    event_id: EventId
+
+
+class Rejected(Struct, kw_only=True, omit_defaults=True):
+    """An input that was not used. It came from a partition and offset, or a file and line."""
+
+    topic: str
+    partition: int | None = None
+    offset: int | None = None
+    file: str | None = None
+    line: int | None = None
+    reason: Annotated[str, Meta(description="The field and the fault.")]
+    original: Annotated[str, Meta(description="The input as it came, up to its first 2 MB.")]
+    original_encoding: Literal["utf-8", "base64"]
+    original_bytes: int
+
+
+OUTPUTS: dict[str, type[Struct]] = {
+    ENERGY: Energy,
+    VALIDATIONS: Validation,
+    IMBALANCES: Imbalance,
+    REJECTED: Rejected,
+}

@@ -1,0 +1,68 @@
+"""Decoded input, as columns in whole watts and watt-hours."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from flexmon.records.batch import Batch
+from flexmon.records.columns import Columns
+from flexmon.rules.arrays import Flags, Ints, Texts
+
+NOT_GIVEN = np.iinfo(np.int64).min
+
+
+@dataclass
+class Rows(Columns):
+    record: Ints
+    """The record of the batch that the row came from. Ascending."""
+    period: Ints
+
+
+@dataclass
+class Samples(Rows):
+    slot: Ints
+    """Within the period: 0 to 89."""
+    watts: Ints
+
+
+@dataclass
+class Readings(Rows):
+    consumption_wh: Ints
+    production_wh: Ints
+    estimated: Flags
+
+
+@dataclass
+class Declarations(Rows):
+    market: Ints
+    side: Ints
+    id: Texts
+    provider: Texts
+    energy_wh: Ints
+    ordered_at_us: Ints
+    power_w: Ints
+
+
+@dataclass(frozen=True)
+class Decoded:
+    batch: Batch
+    points: list[str]
+    """One for each record of the batch."""
+    rows: Rows
+
+    def only(self, records: Ints) -> Self:
+        """These records, which are in ascending order, and their rows."""
+        if len(records) == len(self.points):
+            return self
+        renumbered = np.full(len(self.points), -1)
+        renumbered[records] = np.arange(len(records))
+        rows = self.rows.take(renumbered[self.rows.record] >= 0)
+        rows.record = renumbered[rows.record]
+        points = [self.points[i] for i in records.tolist()]
+        return replace(self, batch=self.batch.take(records), points=points, rows=rows)
+
+    def without(self, faults: dict[int, str]) -> Self:
+        if not faults:
+            return self
+        return self.only(np.delete(np.arange(len(self.points)), list(faults)))
