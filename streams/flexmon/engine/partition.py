@@ -1,0 +1,194 @@
+"""One partition of a running worker: fetched records in; events and checkpoints out."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexmon.engine import relay
+from flexmon.engine.changes import Changes
+from flexmon.engine.engine import Engine
+from flexmon.engine.head import Head, add
+from flexmon.engine.parcels import Parcel, rejections
+from flexmon.engine.publisher import Publisher
+from flexmon.engine.relay import RELAY, Forwarded, Tick
+from flexmon.engine.store import Store
+from flexmon.records.batch import Batch, Source
+from flexmon.records.decode import decode
+from flexmon.records.fetched import Fetched
+from flexmon.records.outputs import Rejected
+from flexmon.records.rows import Decoded
+from flexmon.rules.arrays import Ints
+from flexmon.settings import Rules
+
+STATE = "state"
+
+ROUNDS_PER_CHECKPOINT = 1000
+"""Bounds the revisions that a crashed owner can have used without saving them."""
+_WAITING_BYTES = 8_000_000
+
+
+@dataclass(frozen=True)
+class Place:
+    prefix: str
+    partition: int
+    home_of: Callable[[str], int]
+    """The partition that a metering point belongs to."""
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    outputs: list[Parcel]
+    state: Parcel
+
+
+class Partition:
+    def __init__(
+        self, place: Place, store: Store, head: Head, rules: Rules, ends: Mapping[str, int]
+    ) -> None:
+        """`ends` are the topics' end offsets, read after the former owner was fenced."""
+        self.head = head
+        self.behind_clock = False
+        """The time has changed more results than one checkpoint took up."""
+        self._place, self._store = place, store
+        self._engine = Engine(store, rules)
+        self._publisher = Publisher(store, self._engine, head, place.partition)
+        self._changes = Changes()
+        self._waiting: list[Parcel] = []
+        self._waiting_bytes = 0
+        self._rounds = 0
+
+        # A former owner that did not close may have published results that the state knows
+        # nothing of. So outbid its revisions, and repeat whatever it could have read.
+        self._doubtful_until = {} if head.closed else dict(ends)
+        if not head.closed:
+            highest = max(head.highest_revision, head.lowest_revision) + ROUNDS_PER_CHECKPOINT
+            head.lowest_revision = highest + ROUNDS_PER_CHECKPOINT - highest % ROUNDS_PER_CHECKPOINT
+
+    def takeover(self) -> Checkpoint:
+        """Must be delivered before any output: from here on this owner may have published."""
+        return Checkpoint([], self._state(closed=False))
+
+    def take(self, fetched: Fetched) -> Counter[str]:
+        """Returns how many records had each outcome, by `<topic>/<outcome>`."""
+        topic, head = fetched.topic, self.head
+        assert fetched.start <= head.offsets[topic], "input would be skipped"
+        outcomes: Counter[str] = Counter()
+        if fetched.end <= head.offsets[topic]:
+            return outcomes
+        fetched = fetched.between(head.offsets[topic], fetched.end)
+        if topic == RELAY:
+            self._take_relayed(fetched, outcomes)
+        elif fetched.values:
+            since_ms = head.latest_ms.get(topic, 0)
+            batch, rejected = fetched.to_batch(self._place.prefix, since_ms)
+            head.latest_ms[topic] = max(since_ms, int(fetched.arrivals_ms.max()))
+            self._reject(topic, rejected, outcomes)
+            self._take_batch(batch, outcomes)
+            assert outcomes.total() == len(fetched.values), "a record is not accounted for"
+        head.offsets[topic] = fetched.end
+        add(head.records, outcomes)
+        return outcomes
+
+    @property
+    def has_outputs(self) -> bool:
+        return bool(self._waiting) or self._changes.urgent
+
+    @property
+    def is_full(self) -> bool:
+        """Whether a checkpoint must come before more input or outputs."""
+        return (
+            self._engine.is_full
+            or self._waiting_bytes > _WAITING_BYTES
+            or self._rounds >= ROUNDS_PER_CHECKPOINT - 1
+        )
+
+    def outputs(self) -> list[Parcel]:
+        """What should go out at once, without waiting for a checkpoint."""
+        assert self._rounds < ROUNDS_PER_CHECKPOINT - 1
+        return self._publish(self._changes.take_urgent())
+
+    def checkpoint(self, *, closing: bool = False) -> Checkpoint:
+        """Every output still owed, and the state that goes with them."""
+        woken = self._publisher.woken()
+        self.behind_clock = len(woken) > 0
+        self._changes.add(woken)
+        outputs = self._publish(self._changes.take_all())
+        if all(self.head.offsets[topic] >= end for topic, end in self._doubtful_until.items()):
+            self._doubtful_until = {}
+        self._publisher.forget(self._engine.expire(self.head.clock_ms))
+        self._engine.save()
+        self._publisher.save()
+        self._rounds = 0
+        return Checkpoint(outputs, self._state(closed=closing and not self._doubtful_until))
+
+    def _state(self, *, closed: bool) -> Parcel:
+        self.head.closed = closed
+        self.head.save(self._store)
+        keys, values = zip(*self._store.take_changes(), strict=True)
+        return Parcel(STATE, self._place.partition, keys, values)
+
+    def _publish(self, keys: Ints) -> list[Parcel]:
+        parcels, self._waiting, self._waiting_bytes = self._waiting, [], 0
+        if len(keys):
+            self._rounds += 1
+            affected = self._engine.affected(keys)
+            parcels += self._publisher.publish(affected, even_unchanged=bool(self._doubtful_until))
+        return parcels
+
+    def _take_batch(self, batch: Batch, outcomes: Counter[str]) -> None:
+        topic = batch.source.topic
+        decoded, malformed = decode(batch)
+        decoded = self._forward_strays(decoded, outcomes)
+        refused = self._engine.take(decoded, self._changes)
+        outcomes[f"{topic}/accepted"] += len(decoded.points) - len(refused)
+        self._reject(topic, malformed + refused, outcomes)
+
+    def _forward_strays(self, decoded: Decoded, outcomes: Counter[str]) -> Decoded:
+        """Returns the records that belong here. The point in the record decides, not its key."""
+        own = self._place.partition
+        homes = {
+            point: self._place.home_of(point)
+            for point in self._engine.points.unknown(decoded.points)
+        }
+        others = set(homes.values()) - {own}
+        if not others:
+            return decoded
+        home = np.array([homes.get(point, own) for point in decoded.points])
+        for other in sorted(others):
+            strays = decoded.batch.take(np.flatnonzero(home == other))
+            bundles = list(relay.bundles(strays))
+            self._send(Parcel(RELAY, other, [None] * len(bundles), bundles))
+            outcomes[f"{strays.source.topic}/forwarded"] += len(strays)
+        return decoded.only(np.flatnonzero(home == own))
+
+    def _take_relayed(self, fetched: Fetched, outcomes: Counter[str]) -> None:
+        for offset, value in zip(fetched.offsets.tolist(), fetched.values, strict=True):
+            match relay.decode(value):
+                case Tick(time_ms):
+                    self.head.clock_ms = max(self.head.clock_ms, time_ms)
+                case Forwarded() as bundle:
+                    self._take_bundle(bundle, outcomes)
+                case None:
+                    source = Source(RELAY, self._place.prefix, self._place.partition)
+                    rejected = source.reject(offset, value, "record: this topic is flexmon's own")
+                    self._reject(RELAY, [rejected], outcomes)
+
+    def _take_bundle(self, bundle: Forwarded, outcomes: Counter[str]) -> None:
+        """A partition that recovers forwards again, in the same order. Count each record once."""
+        origin = f"{bundle.topic}/{bundle.partition}"
+        batch = bundle.to_batch(self._place.prefix)
+        new = np.flatnonzero(batch.positions > self.head.relayed.get(origin, -1))
+        if len(new):
+            self.head.relayed[origin] = bundle.offsets[-1]
+            self._take_batch(batch if len(new) == len(batch) else batch.take(new), outcomes)
+
+    def _reject(self, topic: str, rejected: list[Rejected], outcomes: Counter[str]) -> None:
+        if rejected:
+            self._send(rejections(self._place.partition, rejected))
+            outcomes[f"{topic}/rejected"] += len(rejected)
+
+    def _send(self, parcel: Parcel) -> None:
+        self._waiting.append(parcel)
+        self._waiting_bytes += sum(len(value or b"") for value in parcel.values)

@@ -1,0 +1,125 @@
+"""Every sample's value, kept so that a correction can take the old one out of the sum.
+
+Most samples are written once and never read. So they are only appended, and a checkpoint
+costs as much as the new input, however much is stored.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import msgspec
+import numpy as np
+
+from flexmon.engine.blocks import Keyed, Smalls
+from flexmon.engine.keys import hour_of, period_of, point_of
+from flexmon.engine.store import Store
+from flexmon.records.columns import run_ends, run_starts, runs
+from flexmon.rules.arrays import Ints
+from flexmon.rules.periods import PERIODS_PER_HOUR, SLOTS_PER_PERIOD
+
+SLOT_BITS = 7
+_SEGMENT_SAMPLES = 200_000
+_SERIAL = "slot-serial"
+
+
+@dataclass
+class SlotValues(Keyed):
+    """The key is a period's key, followed by the slot's number."""
+
+    watts: Smalls
+    stamp: Ints
+
+
+class Slots:
+    """A segment's name gives its hour, its age, and the ranges of slots and points in it."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._unsaved: list[SlotValues] = []
+        self._serial: int = msgspec.json.decode(store.get(_SERIAL) or b"0")
+        self._segment = lru_cache(maxsize=4)(self._read)
+        self.unsaved_samples = 0
+
+    def append(self, values: SlotValues) -> None:
+        """The keys are sorted and distinct."""
+        if len(values):
+            self._unsaved.append(values)
+            self.unsaved_samples += len(values)
+
+    def current(self, keys: Ints) -> SlotValues:
+        """The value appended last for each of these sorted keys, all of which have one."""
+        found = SlotValues.blank(keys)
+        for hour in runs(hour_of(keys >> SLOT_BITS)):
+            wanted = np.arange(hour.start, hour.stop)
+            for segment in self._newest_first(keys[hour]):
+                at = np.minimum(segment.key.searchsorted(keys[wanted]), len(segment) - 1)
+                hit = segment.key[at] == keys[wanted]
+                found.watts[wanted[hit]] = segment.watts[at[hit]]
+                found.stamp[wanted[hit]] = segment.stamp[at[hit]]
+                if not len(wanted := wanted[~hit]):
+                    break
+            assert not len(wanted), "a slot is marked as known, and its value is not stored"
+        return found
+
+    def save(self, due_ms: Callable[[Ints], int]) -> None:
+        """`due_ms` tells when the first of some periods may lose its slots."""
+        if not self._unsaved:
+            return
+        values = SlotValues.concat(self._unsaved)
+        self._unsaved, self.unsaved_samples = [], 0
+        if not (values.key[1:] > values.key[:-1]).all():
+            order = np.argsort(values.key, kind="stable")
+            values = values.take(order[run_ends(values.key[order])])
+        for hour in runs(hour_of(values.key >> SLOT_BITS)):
+            for start in range(hour.start, hour.stop, _SEGMENT_SAMPLES):
+                segment = values.take(slice(start, min(start + _SEGMENT_SAMPLES, hour.stop)))
+                self._serial += 1
+                place = "/".join(map(str, _extent(segment.key)))
+                name = f"{_folder(segment.key)}/{self._serial:012d}/{place}"
+                self._store.put(name, segment.to_block(), due_ms(_periods(segment.key)))
+        self._store.put(_SERIAL, msgspec.json.encode(self._serial))
+
+    def expire(self, now_ms: int, most: int, due_ms: Callable[[Ints], Ints]) -> bool:
+        """Drop the samples of periods that are due, from a few segments. Tells if any were due."""
+        names = self._store.due("slots", now_ms, most)
+        for name in names:
+            segment = self._read(name)
+            due = due_ms(segment.key >> SLOT_BITS)
+            if (kept := due >= now_ms).any():
+                self._store.put(name, segment.take(kept).to_block(), int(due[kept].min()))
+            else:
+                self._store.delete(name)
+        return bool(names)
+
+    def _newest_first(self, keys: Ints) -> Iterator[SlotValues]:
+        yield from reversed(self._unsaved)
+        first_slot, last_slot, first_point, last_point = _extent(keys)
+        for name in reversed(list(self._store.names(_folder(keys)))):
+            slot_from, slot_to, point_from, point_to = map(int, name.split("/")[3:])
+            slots_overlap = slot_from <= last_slot and first_slot <= slot_to
+            if slots_overlap and point_from <= last_point and first_point <= point_to:
+                yield self._segment(name)
+
+    def _read(self, name: str) -> SlotValues:
+        return SlotValues.from_blocks([self._store.get(name) or b""])
+
+
+def _folder(keys: Ints) -> str:
+    return f"slots/{hour_of(int(keys[0]) >> SLOT_BITS):07d}"
+
+
+def _periods(keys: Ints) -> Ints:
+    periods = keys >> SLOT_BITS
+    return periods[run_starts(periods)]
+
+
+def _extent(keys: Ints) -> tuple[int, int, int, int]:
+    """The first and last slot of the hour, and the first and last point, among sorted keys."""
+    starts = run_starts(keys >> SLOT_BITS)
+    firsts, lasts = keys[starts], keys[np.append(starts[1:], len(keys)) - 1]
+    periods, slot_mask = firsts >> SLOT_BITS, (1 << SLOT_BITS) - 1
+    before = period_of(periods) % PERIODS_PER_HOUR * SLOTS_PER_PERIOD
+    points = point_of(periods)
+    first, last = (before + (firsts & slot_mask)).min(), (before + (lasts & slot_mask)).max()
+    return int(first), int(last), int(points.min()), int(points.max())
