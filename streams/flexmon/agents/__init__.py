@@ -1,0 +1,1 @@
+"""The Faust worker: its app and agents, the batch transport, checkpoints and metrics."""

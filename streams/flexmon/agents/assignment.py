@@ -1,0 +1,62 @@
+"""The owners of this worker's partitions, as the consumer group gives and takes them."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Iterable
+
+from flexmon.agents.owner import Context, Owner
+from flexmon.topics.writer import Fenced
+
+logger = logging.getLogger(__name__)
+
+
+class Assignment:
+    def __init__(self, fail: Callable[[BaseException], None]) -> None:
+        self._fail = fail
+        self._running: dict[Owner, asyncio.Task[None]] = {}
+        self.owners: dict[int, Owner] = {}
+        self._joined = False
+
+    @property
+    def open_owners(self) -> list[Owner]:
+        return [owner for owner in self.owners.values() if owner.is_open]
+
+    @property
+    def is_ready(self) -> bool:
+        return self._joined and len(self.open_owners) == len(self.owners)
+
+    async def open(self, context: Context, partitions: Iterable[int]) -> None:
+        await self.close()
+        self.owners = {number: Owner(context, number) for number in sorted(partitions)}
+        for owner in self.owners.values():
+            self._running[owner] = asyncio.create_task(self._run(context, owner))
+        self._joined = True
+        logger.info("assigned partitions: %s", ", ".join(map(str, self.owners)) or "none")
+
+    def abandon(self) -> None:
+        """After a failure the state in memory may be half-changed, so it must never be saved."""
+        for owner, task in self._running.items():
+            task.cancel()
+            owner.close()
+
+    async def close(self) -> None:
+        self._joined, self.owners = False, {}
+        for owner, task in self._running.items():
+            if not owner.is_open:
+                task.cancel()
+            owner.close()
+        if running := dict(self._running):
+            await asyncio.wait(running.values())
+            for owner in running:
+                self._running.pop(owner, None)
+
+    async def _run(self, context: Context, owner: Owner) -> None:
+        try:
+            try:
+                await owner.run()
+            except Fenced:
+                logger.warning("partition %d was taken over by another worker", owner.number)
+                if owner in self.owners.values():
+                    await context.consumer.rejoin()
+        except Exception as error:
+            self._fail(error)

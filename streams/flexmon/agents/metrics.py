@@ -1,0 +1,108 @@
+"""Prometheus metrics. They are updated for each batch, and no label names a metering point."""
+
+from collections import Counter as Counts
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from prometheus_client import CollectorRegistry, Counter, ProcessCollector
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from flexmon.engine.parcels import Parcel
+from flexmon.records.inputs import INPUTS
+from flexmon.records.outputs import OUTPUTS
+from flexmon.rules.meter_check import Check
+from flexmon.rules.verdict import Verdict
+
+
+@dataclass(frozen=True)
+class PartitionStatus:
+    tallies: Mapping[str, int]
+    lag: Mapping[str, int]
+    clock_ms: int
+    checkpoint_age_seconds: float
+
+
+class Metrics(Collector):
+    def __init__(self, statuses: Callable[[], list[PartitionStatus]]) -> None:
+        self._statuses = statuses
+        self.registry = CollectorRegistry()
+        self.registry.register(self)
+        ProcessCollector(registry=self.registry)
+        self._records = Counter(
+            "flexmon_records",
+            "Input records, by outcome.",
+            ["topic", "outcome"],
+            registry=self.registry,
+        )
+        self._events = Counter(
+            "flexmon_events", "Events delivered.", ["topic"], registry=self.registry
+        )
+        for topic in INPUTS:
+            for outcome in ("accepted", "rejected", "forwarded"):
+                self._records.labels(topic, outcome)
+        for topic in OUTPUTS:
+            self._events.labels(topic)
+
+    def count_records(self, outcomes: Mapping[str, int]) -> None:
+        for name, count in outcomes.items():
+            self._records.labels(*name.split("/")).inc(count)
+
+    def count_events(self, parcels: Iterable[Parcel]) -> None:
+        for parcel in parcels:
+            if parcel.topic in OUTPUTS:
+                self._events.labels(parcel.topic).inc(len(parcel.values))
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        """Results are gauges over each key's current value, so a revision never counts twice."""
+        statuses = self._statuses()
+        tallies: Counts[str] = Counts()
+        for status in statuses:
+            tallies.update(status.tallies)
+
+        def count(label: str, names: Iterable[str]) -> dict[str, float]:
+            return {name.lower(): tallies[f"{label}/{name.lower()}"] for name in names}
+
+        def kwh(tally: str, negative: str, positive: str) -> dict[str, float]:
+            signs = {negative: "negative", positive: "positive"}
+            return {name: tallies[f"{tally}/{sign}"] / 1000 for name, sign in signs.items()}
+
+        yield _gauge(
+            "checks", "Periods, by their 3% check.", "check", count("check", Check.__members__)
+        )
+        yield _gauge(
+            "verdicts",
+            "Declared periods, by verdict.",
+            "verdict",
+            count("verdict", Verdict.__members__),
+        )
+        yield _gauge(
+            "delivered_kwh", "Energy delivered.", "direction", kwh("delivered_wh", "up", "down")
+        )
+        yield _gauge(
+            "imbalance_kwh",
+            "Energy declared and not delivered.",
+            "position",
+            kwh("imbalance_wh", "short", "long"),
+        )
+        lag = {topic: sum(status.lag[topic] for status in statuses) for topic in INPUTS}
+        yield _gauge("lag_records", "Input records not yet read.", "topic", lag)
+        yield GaugeMetricFamily("flexmon_partitions", "Partitions open here.", len(statuses))
+        if statuses:
+            yield GaugeMetricFamily(
+                "flexmon_checkpoint_age_seconds",
+                "Time since every partition was last fully saved.",
+                max(status.checkpoint_age_seconds for status in statuses),
+            )
+            yield GaugeMetricFamily(
+                "flexmon_clock_timestamp_seconds",
+                "The time by which deadlines are judged.",
+                min(status.clock_ms for status in statuses) / 1000,
+            )
+
+
+def _gauge(name: str, text: str, label: str, values: Mapping[str, float]) -> GaugeMetricFamily:
+    gauge = GaugeMetricFamily(f"flexmon_{name}", text, labels=[label])
+    for value_of_label, value in values.items():
+        gauge.add_metric([value_of_label], value)
+    return gauge

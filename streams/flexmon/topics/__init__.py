@@ -1,0 +1,1 @@
+"""Kafka through aiokafka: connecting, creating topics, and reading and writing in batches."""
