@@ -1,0 +1,87 @@
+"""Entry point. Exit status: 0 done; 1 input rejected or a difference found; 2 could not run."""
+
+import argparse
+import logging
+import os
+import sqlite3
+import sys
+import time
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from aiokafka.errors import KafkaError
+
+from flexmon import __version__
+from flexmon.errors import CannotRun
+
+COMMANDS = {
+    "demo": "run a simulated portfolio through a broker and a worker",
+    "check": "validate files, with no broker",
+    "broker": "run a local Apache Kafka",
+    "worker": "validate what arrives on the topics",
+    "publish": "put files on the topics",
+}
+_INTERRUPTED, _BROKEN_PIPE = 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise CannotRun(f"{message}; see {self.prog} --help")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        return _run(sys.argv[1:] if arguments is None else list(arguments))
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except CannotRun as error:
+        cause = str(error)
+    except KafkaError as error:
+        cause = f"Kafka: {error}"
+    except OSError as error:
+        cause = (
+            f"{error.filename}: {error.strerror}" if error.filename else str(error) or repr(error)
+        )
+    except sqlite3.Error as error:
+        cause = f"cannot use the temporary directory: {error}"
+    except Exception:
+        logging.exception("a fault in flexmon itself")  # Python's own status, 1, means "done" here.
+        return 2
+    print(f"flexmon: {cause}", file=sys.stderr)
+    return 2
+
+
+def _run(arguments: list[str]) -> int:
+    parser = _Parser(prog="flexmon", description="Did the flexibility that was paid for happen?")
+    parser.add_argument("--version", action="version", version=f"flexmon {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, text in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=text, description=f"{text[0].upper()}{text[1:]}.", allow_abbrev=False
+        )
+        if arguments[:1] == [name]:  # Only the chosen command pays for its imports.
+            module = import_module(f"flexmon.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    chosen = parser.parse_args(arguments or ["--help"])
+    _set_up_logging(as_server=arguments[0] == "worker")
+    status: int = chosen.run(chosen)
+    return status
+
+
+def _set_up_logging(*, as_server: bool) -> None:
+    if as_server:
+        logging.Formatter.converter = time.gmtime
+        line = "%(asctime)s %(levelname)s %(name)s: %(message)s"
+        logging.basicConfig(format=line, datefmt="%Y-%m-%dT%H:%M:%SZ", level=logging.ERROR)
+        logging.getLogger("flexmon").setLevel(logging.INFO)
+    else:
+        logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
+    # aiokafka logs every retry as an error. What it gives up on, it raises.
+    logging.getLogger("aiokafka").setLevel(logging.ERROR)
+    logging.getLogger("aiokafka").propagate = False
+    logging.getLogger("aiokafka").addHandler(logging.NullHandler())

@@ -1,0 +1,135 @@
+"""Settings from flags, then `FLEXMON_*` variables, then the TOML file, then their defaults."""
+
+import difflib
+import logging
+import os
+import tomllib
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import Struct, inspect
+
+from flexmon.errors import CannotRun
+from flexmon.records.faults import Fault, in_plain_words
+from flexmon.records.times import parse_time
+from flexmon.settings import GROUPS
+
+S = TypeVar("S", bound=Struct)
+logger = logging.getLogger(__name__)
+_NAMES = {name for group in GROUPS for name in group.__struct_fields__}
+
+
+def add_settings(parser: ArgumentParser, *groups: type[Struct]) -> None:
+    parser.add_argument(
+        "--config", metavar="FILE", help="TOML file of settings (or FLEXMON_CONFIG)"
+    )
+    parser.epilog = (
+        "Each setting is also a variable, such as FLEXMON_PREFIX, and a key in the TOML file."
+    )
+    for group in groups:
+        section = parser.add_argument_group((group.__doc__ or "").splitlines()[0].rstrip("."))
+        for field in msgspec.structs.fields(group):
+            meta, kind = _described(field)
+            if meta.extra:
+                continue
+            flag, text = "--" + field.name.replace("_", "-"), meta.description or ""
+            if isinstance(kind, inspect.BoolType):
+                section.add_argument(flag, action=BooleanOptionalAction, help=text)
+                continue
+            default = "" if field.default is None else f" (default: {field.default})"
+            section.add_argument(
+                flag,
+                metavar=_placeholder(field.name, kind),
+                help=(text + default).replace("%", "%%"),
+            )
+
+
+def settings(group: type[S], flags: Namespace) -> S:
+    path = flags.config or os.environ.get("FLEXMON_CONFIG")
+    in_file = _read_config(path)
+    values = {}
+    for field in msgspec.structs.fields(group):
+        name, variable = field.name, f"FLEXMON_{field.name.upper()}"
+        places = {
+            "--" + name.replace("_", "-"): getattr(flags, name, None),
+            variable: os.environ.get(variable) or None,
+            f"{path}: {name}": in_file.get(name),
+        }
+        for place, value in places.items():
+            if value is not None:
+                values[name] = _converted(field, place, value)
+                break
+    return group(**values)
+
+
+def time_ms(text: str) -> int:
+    try:
+        return parse_time(text) // 1000
+    except Fault as cause:
+        raise ArgumentTypeError(str(cause)) from None
+
+
+@cache
+def _read_config(path: str | None) -> dict[str, Any]:
+    for variable in os.environ:
+        name = variable.removeprefix("FLEXMON_").lower()
+        if variable.startswith("FLEXMON_") and name not in _NAMES and (meant := _closest(name)):
+            logger.warning("%s is not a setting; did you mean FLEXMON_%s?", variable, meant.upper())
+    if not path:
+        return {}
+    try:
+        found = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise CannotRun(f"{path}: not TOML in UTF-8: {error}") from None
+    found = {name.replace("-", "_"): value for name, value in found.items()}
+    for name in sorted(found.keys() - _NAMES):
+        hint = f"; did you mean {meant}?" if (meant := _closest(name)) else ""
+        raise CannotRun(f"{path}: {name!r} is not a setting{hint}")
+    return found
+
+
+def _closest(name: str) -> str | None:
+    return next(iter(difflib.get_close_matches(name, _NAMES, 1, 0.8)), None)
+
+
+def _converted(field: msgspec.structs.FieldInfo, place: str, value: object) -> object:
+    meta, kind = _described(field)
+    if meta.extra and isinstance(
+        value, str
+    ):  # Lax conversion would read a password "null" as none.
+        return value
+    try:
+        return msgspec.convert(value, field.type, strict=False)
+    except msgspec.ValidationError as error:
+        cause = f"expected {meta.title}" if meta.title else in_plain_words(str(error))
+        if isinstance(kind, inspect.LiteralType):
+            cause = f"expected {' or '.join(map(str, kind.values))}"
+        shown = "" if meta.extra else f" {value!r}"
+        raise CannotRun(f"{place}: cannot use{shown or ' this value'}: {cause}") from None
+
+
+def _described(field: msgspec.structs.FieldInfo) -> tuple[msgspec.Meta, inspect.Type]:
+    kind = inspect.type_info(field.type)
+    assert isinstance(kind, inspect.Metadata)
+    return field.type.__metadata__[0], kind.type
+
+
+def _placeholder(name: str, kind: inspect.Type) -> str:
+    kind = kind.types[0] if isinstance(kind, inspect.UnionType) else kind
+    if isinstance(kind, inspect.LiteralType):
+        return "|".join(map(str, kind.values))
+    if isinstance(kind, inspect.IntType | inspect.FloatType):
+        return "N"
+    if name.startswith("tls_") or name.endswith("_file"):
+        return "FILE"
+    named = {
+        "broker": "HOST:PORT",
+        "data": "DIR",
+        "cache": "DIR",
+        "bind": "ADDRESS",
+        "maven_repository": "URL",
+    }
+    return named.get(name, "NAME")

@@ -1,0 +1,90 @@
+"""The demo's story: each act is published, and its results are read from the output topics."""
+
+import asyncio
+from typing import Any
+
+import msgspec
+
+from flexmon.errors import CannotRun
+from flexmon.local.child import Child
+from flexmon.local.portfolio import Act, Site, acts
+from flexmon.records.inputs import INPUTS
+from flexmon.records.outputs import ENERGY, IMBALANCES, OUTPUTS, RESULTS, VALIDATIONS
+from flexmon.reports.summary import Summary, kwh, verdict_text
+from flexmon.reports.terminal import console, counted, say, table
+from flexmon.settings import Connection
+from flexmon.topics.cluster import Cluster, logs_of, open_cluster
+from flexmon.topics.inputs import input_parcels
+from flexmon.topics.layout import CONSUMED, existing
+from flexmon.topics.reader import read
+from flexmon.topics.writer import Writer, open_writer
+
+_ACT_SECONDS = 60
+
+
+async def tell(connection: Connection, portfolio: list[Site], worker: Child) -> None:
+    say("\nThe portfolio", "bold")
+    cast = table("point", "what happens")
+    for site in portfolio:
+        cast.add_row(site.name, site.story)
+    console().print(cast)
+
+    async with open_cluster(connection) as cluster, open_writer(connection) as writer:
+        stage = _Stage(cluster, writer, (await existing(cluster))[VALIDATIONS])
+        for number, act in enumerate(acts(portfolio), 1):
+            say(f"\n{number}. {act.title} ({counted(len(act.records), 'record')})", "bold")
+            try:
+                await asyncio.wait_for(stage.play(act), _ACT_SECONDS)
+            except TimeoutError:
+                worker.check_running()
+                raise CannotRun(f"the worker gave no results in {_ACT_SECONDS} s") from None
+
+    current = {topic: sorted(events.items()) for topic, events in stage.current.items()}
+    counts = ", ".join(f"{len(events)} {topic}" for topic, events in current.items())
+    say(f"\nCurrent values on the output topics: {counts}", "bold")
+    summary = Summary()
+    summary.add(*([event for _, event in current[topic]] for topic in (ENERGY, VALIDATIONS)))
+    summary.show()
+
+
+class _Stage:
+    def __init__(self, cluster: Cluster, writer: Writer, partitions: int) -> None:
+        self._cluster, self._writer, self._partitions = cluster, writer, partitions
+        self._read_to = dict.fromkeys(logs_of(RESULTS, partitions), 0)
+        self.current: dict[str, dict[bytes, Any]] = {topic: {} for topic in RESULTS}
+
+    async def play(self, act: Act) -> None:
+        for topic, kind in INPUTS.items():
+            records = [record for record in act.records if isinstance(record, kind)]
+            points, values = (
+                [r.metering_point for r in records],
+                list(map(msgspec.json.encode, records)),
+            )
+            await self._writer.deliver(input_parcels(topic, points, values, self._partitions))
+        ends = await self._cluster.ends(logs_of(CONSUMED, self._partitions))
+        await self._cluster.wait_until_checkpointed(ends)
+
+        before = dict(self.current[VALIDATIONS])
+        await self._read_outputs()
+        changed = table("point", "period", ">revision", ">imbalance kWh", "verdict")
+        for key, event in sorted(self.current[VALIDATIONS].items()):
+            if key not in before or verdict_text(before[key]) != verdict_text(event):
+                imbalance = self.current[IMBALANCES].get(key)
+                changed.add_row(
+                    event.metering_point,
+                    event.period_start[11:16] + "Z",
+                    str(event.revision),
+                    kwh(imbalance.imbalance_kwh if imbalance else None),
+                    verdict_text(event),
+                )
+        console().print(changed)
+
+    async def _read_outputs(self) -> None:
+        starts, self._read_to = self._read_to, await self._cluster.ends(self._read_to)
+        async with read(self._cluster.connection, starts, self._read_to, with_keys=True) as reader:
+            async for batches in reader:
+                for fetched in batches:
+                    for key, value in zip(fetched.keys, fetched.values, strict=True):
+                        self.current[fetched.topic][key] = msgspec.json.decode(
+                            value, type=OUTPUTS[fetched.topic]
+                        )

@@ -1,0 +1,1 @@
+"""Users' files, read into the same decoded batches that topics give."""

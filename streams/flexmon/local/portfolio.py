@@ -1,0 +1,146 @@
+"""The demo's simulated portfolio: one morning, and a site for each way that things can go."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from functools import partial
+
+import numpy as np
+
+from flexmon.records.inputs import Activation, MeterReading, Side, Telemetry
+from flexmon.records.times import format_time
+from flexmon.rules.arrays import Floats
+from flexmon.rules.deadline import MARKET_ZONE
+from flexmon.rules.periods import PERIOD_SECONDS, PERIODS_PER_HOUR, SLOTS_PER_PERIOD
+
+Record = Telemetry | MeterReading | Activation
+
+_PERIODS = 3
+_ORDERED = 1
+"""The period, of the three, in which the operator asks for a change."""
+
+
+@dataclass(frozen=True)
+class Act:
+    title: str
+    records: list[Record]
+
+
+@dataclass
+class Site:
+    name: str
+    story: str
+    true_kw: Floats
+    """What really flows at the grid point, and so what the official meter counts."""
+    side: Side
+    declared_kwh: dict[int, float]
+    start: datetime
+    sensor_gain: Floats | float = 1.0
+    gap: Sequence[int] = ()
+
+    def period_start(self, period: int) -> str:
+        return format_time(int(self.start.timestamp()) + period * PERIOD_SECONDS)
+
+    def declaration(self, period: int, energy_kwh: float) -> Activation:
+        start = self.period_start(period)
+        return Activation(self.name, start, "mfrr", self.side, energy_kwh, "demo-aggregator")
+
+    def telemetry(self, period: int, *, with_gap: bool = True) -> Telemetry:
+        values = np.round(self.true_kw * self.sensor_gain, 3).astype(object)
+        values[list(self.gap) if with_gap else []] = None
+        return Telemetry(self.name, self.period_start(period), values[_slots(period)].tolist())
+
+    def reading(self, period: int, error: float = 1.0) -> MeterReading:
+        power = self.true_kw[_slots(period)] * error
+        consumption, production = (
+            round(float(flow.clip(0).mean()) / PERIODS_PER_HOUR, 3) for flow in (power, -power)
+        )
+        return MeterReading(self.name, self.period_start(period), consumption, production)
+
+
+def sites(seed: int, now: datetime) -> list[Site]:
+    """Each outcome has a margin far wider than the noise, so every seed tells the same story."""
+    random, start = np.random.default_rng(seed), _latest_morning(now)
+
+    def power(*levels_kw: float) -> Floats:
+        """One level for each period, reached within half a minute, with some noise."""
+        steps = np.repeat([levels_kw[0], *levels_kw], SLOTS_PER_PERIOD)
+        ramped = np.convolve(steps, np.ones(3) / 3)[SLOTS_PER_PERIOD : len(steps)]
+        return ramped * (1 + random.normal(0, 0.004, len(ramped)))
+
+    drift = np.interp(np.arange(_PERIODS * SLOTS_PER_PERIOD), [80, 180], [1, 1.12])
+    gap = range(120, 132)
+    site = partial(Site, start=start, side="consumption", declared_kwh={_ORDERED: -20})
+    return [
+        site(
+            "battery",
+            "swings from charging to discharging, for two periods",
+            power(40, -490, -505),
+            side="production",
+            declared_kwh={1: 125, 2: 125},
+        ),
+        site("heat-pumps", "only some of them switch off", power(300, 255, 310)),
+        site("factory", "declares a cut, and carries on", power(1800, 1830, 1820)),
+        site(
+            "solar-park",
+            "curtails, but its sensor drifts",
+            power(-600, -380, -640),
+            side="production",
+            sensor_gain=drift,
+        ),
+        site(
+            "solar-battery",
+            "the panels stop and the battery fills in: a rebound behind one meter",
+            power(-80, 0, -80) + power(0, -82, 0),
+            side="production",
+        ),
+        site("sawmill", "delivers, but its meter is misread at first", power(500, 400, 500)),
+        site(
+            "ev-depot", "delivers, with a gap that is filled later", power(250, 150, 250), gap=gap
+        ),
+        site(
+            "cold-store",
+            "had a gap three days ago, and the deadline has passed",
+            power(200, 100, 200),
+            start=start - timedelta(days=3),
+            gap=gap,
+        ),
+        site("greenhouse", "withdraws a declaration made by mistake", power(90, 92, 91)),
+    ]
+
+
+def acts(portfolio: list[Site]) -> list[Act]:
+    named = {site.name: site for site in portfolio}
+    periods = [(site, period) for period in range(_PERIODS) for site in portfolio]
+    misread = ("sawmill", _ORDERED)
+    return [
+        Act(
+            "The aggregator declares what it will deliver",
+            [site.declaration(*each) for site in portfolio for each in site.declared_kwh.items()],
+        ),
+        Act("10-second telemetry arrives", [site.telemetry(period) for site, period in periods]),
+        Act(
+            "The official meters report",
+            [site.reading(p, 1.25 if (site.name, p) == misread else 1) for site, p in periods],
+        ),
+        Act(
+            "Corrections come in",
+            [
+                named["sawmill"].reading(_ORDERED),
+                named["ev-depot"].telemetry(_ORDERED, with_gap=False),
+                named["greenhouse"].declaration(_ORDERED, 0),
+            ],
+        ),
+    ]
+
+
+def _latest_morning(now: datetime) -> datetime:
+    """09:00 to 09:45 local time. The latest such span is always over, and before its deadline."""
+    day = now.astimezone(MARKET_ZONE).date()
+    start = datetime.combine(day, time(9), MARKET_ZONE)
+    is_over = now >= start + timedelta(seconds=_PERIODS * PERIOD_SECONDS)
+    return start if is_over else start - timedelta(days=1)
+
+
+def _slots(period: int) -> slice:
+    return slice(period * SLOTS_PER_PERIOD, (period + 1) * SLOTS_PER_PERIOD)

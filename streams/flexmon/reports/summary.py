@@ -1,0 +1,169 @@
+"""A run's results at a glance."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import get_args
+
+from rich.table import Table
+from rich.text import Text
+
+from flexmon.records.outputs import CheckName, EnergyResult, ValidationResult, VerdictName
+from flexmon.reports.terminal import console, counted, say, table
+from flexmon.rules.meter_check import METER_STEP_WH
+
+_LISTED = 12
+_COLOURS = {
+    "reliable": "green",
+    "consistent": "green",
+    "partial": "yellow",
+    "incomplete": "yellow",
+    "unreliable": "red",
+    "inconsistent": "red",
+    "unverifiable": "magenta",
+}
+
+
+class Summary:
+    def __init__(self) -> None:
+        self._points: set[str] = set()
+        self._starts: set[str] = set()
+        self._checks: Counter[str] = Counter()
+        self._by_meter_step = 0
+        self._failures: list[EnergyResult] = []
+        self._verdicts: Counter[str] = Counter()
+        self._sums_wh: Counter[tuple[str, str]] = Counter()
+        self._provisional = self._late = 0
+        self._validations: list[ValidationResult] = []
+
+    def add(self, energy: Sequence[EnergyResult], validations: Sequence[ValidationResult]) -> None:
+        """Each key's current value, once."""
+        for results in (energy, validations):
+            self._points.update([result.metering_point for result in results])
+            self._starts.update([result.period_start for result in results])
+        self._checks.update([result.check for result in energy])
+        failures = [result for result in energy if result.check == "inconsistent"]
+        self._by_meter_step += sum(result.meter_rounding for result in failures)
+        self._failures = sorted(self._failures + failures, key=lambda r: -abs(_off_wh(r)))[:_LISTED]
+        for result in validations:
+            self._verdicts[result.verdict] += 1
+            self._sums_wh[result.verdict, "declared"] += abs(_wh(result.declared_kwh))
+            self._sums_wh[result.verdict, "delivered"] += abs(_wh(result.delivered_kwh))
+            self._provisional += not result.final and result.verdict != "pending"
+            self._late += result.late
+        self._validations += validations[: _LISTED + 1 - len(self._validations)]
+
+    def show(self) -> None:
+        if not self._points:
+            say("No results: there was no usable input.")
+            return
+        periods = f"periods from {min(self._starts)} to {max(self._starts)}"
+        say(f"{counted(len(self._points), 'metering point')}, {periods}")
+        self._show_checks()
+        self._show_verdicts()
+
+    def _show_checks(self) -> None:
+        say(
+            f"\n3% check of telemetry against the meter: {counted(self._checks.total(), 'period')}",
+            "bold",
+        )
+        counts = table("check", ">periods")
+        for check in get_args(CheckName):
+            if self._checks[check]:
+                counts.add_row(coloured(check), f"{self._checks[check]:,}")
+        _print(counts)
+        failed = self._checks["inconsistent"]
+        if self._by_meter_step:
+            say(
+                f"\n  Of {counted(failed, 'failure')}, {self._by_meter_step:,} missed by "
+                f"{METER_STEP_WH} Wh or less. Meter rounding alone can cause that:\n"
+                "  a meter counts whole Wh, and 3% of a small energy is less than its step.\n"
+                f"  The rule has no floor. To try one: --tolerance-floor-wh {METER_STEP_WH}"
+            )
+        if failed:
+            say("\n  The largest deviations:" if failed > _LISTED else "")
+            failures = table(
+                "point", "period", ">telemetry kWh", ">meter kWh", ">off Wh", ">allowed Wh", ""
+            )
+            for result in self._failures:
+                failures.add_row(
+                    result.metering_point,
+                    _minute(result.period_start),
+                    kwh(result.telemetry_kwh),
+                    kwh(result.meter_kwh),
+                    f"{_off_wh(result):+,}",
+                    f"{_wh(result.tolerance_kwh):,}",
+                    "rounding" if result.meter_rounding else "",
+                )
+            _print(failures)
+
+    def _show_verdicts(self) -> None:
+        say(f"\nVerdicts: {counted(self._verdicts.total(), 'declared period')}", "bold")
+        counts = table("verdict", ">periods", ">declared kWh", ">delivered kWh", ">imbalance kWh")
+        for verdict in get_args(VerdictName):
+            if self._verdicts[verdict]:
+                declared, delivered = (self._sums_wh[verdict, n] for n in ("declared", "delivered"))
+                judged = (
+                    (None, None)
+                    if verdict == "pending"
+                    else (delivered / 1000, (declared - delivered) / 1000)
+                )
+                sums = map(kwh, (declared / 1000, *judged))
+                counts.add_row(coloured(verdict), f"{self._verdicts[verdict]:,}", *sums)
+        if self._verdicts:
+            _print(counts)
+            say("  Up and down are added here without their signs.", "dim")
+        if self._provisional:
+            say(f"  Provisional until the meter reports: {self._provisional:,}")
+        if self._late:
+            say(f"  With telemetry that came after its deadline: {self._late:,}")
+        if 0 < len(self._validations) <= _LISTED:
+            say()
+            _print(verdict_table(self._validations))
+
+
+def verdict_table(validations: Iterable[ValidationResult]) -> Table:
+    rows = table("point", "period", ">baseline", ">measured", ">declared", ">delivered", "verdict")
+    for result in validations:
+        energies = (
+            result.baseline_kwh,
+            result.measured_kwh,
+            result.declared_kwh,
+            result.delivered_kwh,
+        )
+        rows.add_row(
+            result.metering_point,
+            _minute(result.period_start),
+            *map(kwh, energies),
+            verdict_text(result),
+        )
+    return rows
+
+
+def verdict_text(result: ValidationResult) -> Text:
+    remark = result.reason or ("" if result.final else "provisional")
+    return coloured(result.verdict) + (f" ({remark.replace('_', ' ')})" if remark else "")
+
+
+def coloured(word: str) -> Text:
+    return Text.assemble((word, _COLOURS.get(word, "")))
+
+
+def kwh(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.3f}"
+
+
+def _print(rows: Table) -> None:
+    if rows.row_count:
+        console().print(rows)
+
+
+def _minute(time: str) -> str:
+    return f"{time[:16]}Z"
+
+
+def _wh(energy_kwh: float | None) -> int:
+    return round((energy_kwh or 0) * 1000)
+
+
+def _off_wh(result: EnergyResult) -> int:
+    return _wh(result.telemetry_kwh) - _wh(result.meter_kwh)

@@ -1,0 +1,90 @@
+"""The terminal: results on standard output, progress and faults on standard error."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Column, Table
+
+from flexmon.records.outputs import Rejected
+
+_LINE_EVERY_SECONDS = 5
+_SHOWN_REJECTIONS = 20
+
+
+def console(*, stderr: bool = False) -> Console:
+    """Users' text is never taken for markup, and nothing is cut when the output is a file."""
+    found = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not found.is_terminal:
+        found.width = 240
+    return found
+
+
+def say(text: str = "", style: str | None = None, *, stderr: bool = False) -> None:
+    console(stderr=stderr).print(text, style=style, soft_wrap=True)
+
+
+def table(*headers: str) -> Table:
+    """A header that starts with `>` is aligned to the right."""
+    columns = (
+        Column(
+            header.lstrip(">"), justify="right" if header[:1] == ">" else "left", overflow="fold"
+        )
+        for header in headers
+    )
+    return Table(*columns, box=None, header_style="dim", padding=(0, 0, 0, 2))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, float | None], None]]:
+    """Call the result with what is going on, and the share done if that is known."""
+    errors = console(stderr=True)
+    if errors.is_terminal:
+        text = TextColumn("{task.description}", markup=False)
+        columns = (text, BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        with Progress(*columns, console=errors, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task("Starting", total=1)
+            yield lambda doing, share: bar.update(
+                task, description=doing, completed=min(share or 0, 0.999)
+            )
+        return
+    last = time.monotonic()
+
+    def now_and_then(doing: str, share: float | None) -> None:
+        nonlocal last
+        if time.monotonic() - last > _LINE_EVERY_SECONDS:
+            last = time.monotonic()
+            say(doing if share is None else f"{doing}: {share:.0%}", stderr=True)
+
+    yield now_and_then
+
+
+class Rejections:
+    """Names the first rejected inputs as they are met, and counts them all."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def show(self, rejected: list[Rejected]) -> None:
+        for record in rejected[: max(_SHOWN_REJECTIONS - self.count, 0)]:
+            if record.file is None:
+                place = f"{record.topic}, partition {record.partition}, offset {record.offset}"
+            else:
+                place = f"{record.file}:{record.line}"
+            say(f"{place}: {record.reason}", "red", stderr=True)
+        self.count += len(rejected)
+
+    def conclude(self, where_all_are: str) -> None:
+        if self.count:
+            shown = (
+                f"; the first {_SHOWN_REJECTIONS} are named above"
+                if self.count > _SHOWN_REJECTIONS
+                else ""
+            )
+            say(f"{counted(self.count, 'input')} rejected{shown}. {where_all_are}", "red")
