@@ -66,7 +66,10 @@ class Owner:
         fence = f"{cluster.prefix}.{self.number}" if worker.transactions else None
         try:
             async with open_writer(
-                cluster.connection, worker.delivery_seconds, owner=fence
+                cluster.connection,
+                worker.delivery_seconds,
+                owner=fence,
+                idempotent=worker.transactions,
             ) as self._writer:
                 with closing(Store(path)) as self._store:
                     await self._take_over()

@@ -79,9 +79,11 @@ def _set_up_logging(*, as_server: bool) -> None:
         line = "%(asctime)s %(levelname)s %(name)s: %(message)s"
         logging.basicConfig(format=line, datefmt="%Y-%m-%dT%H:%M:%SZ", level=logging.ERROR)
         logging.getLogger("flexmon").setLevel(logging.INFO)
+        # Faust's services log their every step, under the module that subclasses them.
+        logging.getLogger("flexmon.agents.transport").setLevel(logging.ERROR)
     else:
         logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
     # aiokafka logs every retry as an error. What it gives up on, it raises.
-    logging.getLogger("aiokafka").setLevel(logging.ERROR)
+    logging.getLogger("aiokafka").setLevel(logging.WARNING)
     logging.getLogger("aiokafka").propagate = False
     logging.getLogger("aiokafka").addHandler(logging.NullHandler())

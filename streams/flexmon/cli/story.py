@@ -13,7 +13,7 @@ from flexmon.records.outputs import ENERGY, IMBALANCES, OUTPUTS, RESULTS, VALIDA
 from flexmon.reports.summary import Summary, kwh, verdict_text
 from flexmon.reports.terminal import console, counted, say, table
 from flexmon.settings import Connection
-from flexmon.topics.cluster import Cluster, logs_of, open_cluster
+from flexmon.topics.cluster import Cluster, Log, logs_of, open_cluster
 from flexmon.topics.inputs import input_parcels
 from flexmon.topics.layout import CONSUMED, existing
 from flexmon.topics.reader import read
@@ -29,7 +29,11 @@ async def tell(connection: Connection, portfolio: list[Site], worker: Child) -> 
         cast.add_row(site.name, site.story)
     console().print(cast)
 
-    async with open_cluster(connection) as cluster, open_writer(connection) as writer:
+    # Tansu has no idempotent producers, and a record sent twice would do no harm.
+    async with (
+        open_cluster(connection) as cluster,
+        open_writer(connection, idempotent=False) as writer,
+    ):
         stage = _Stage(cluster, writer, (await existing(cluster))[VALIDATIONS])
         for number, act in enumerate(acts(portfolio), 1):
             say(f"\n{number}. {act.title} ({counted(len(act.records), 'record')})", "bold")
@@ -80,10 +84,11 @@ class _Stage:
         console().print(changed)
 
     async def _read_outputs(self) -> None:
-        starts, self._read_to = self._read_to, await self._cluster.ends(self._read_to)
-        async with read(self._cluster.connection, starts, self._read_to, with_keys=True) as reader:
+        ends = await self._cluster.ends(self._read_to)
+        async with read(self._cluster.connection, self._read_to, ends, with_keys=True) as reader:
             async for batches in reader:
                 for fetched in batches:
+                    self._read_to[Log(fetched.topic, fetched.partition)] = fetched.end
                     for key, value in zip(fetched.keys, fetched.values, strict=True):
                         self.current[fetched.topic][key] = msgspec.json.decode(
                             value, type=OUTPUTS[fetched.topic]

@@ -43,13 +43,15 @@ class PagedTable(Generic[T]):
 
     def get(self, keys: Ints) -> T:
         """One row for each key; a blank one where there is none."""
-        rows = self._rows.take(self._find(keys))
+        places = self._find(keys)  # First, since loading a page replaces the arrays.
+        rows = self._rows.take(places)
         rows.key = keys
         return rows
 
     def get_all(self, keys: Ints) -> T:
         """Every row of these keys, for a table that has several to a key."""
-        return self._rows.take(self._places[self._matches(keys)])
+        matches = self._matches(keys)
+        return self._rows.take(self._places[matches])
 
     def put(self, rows: T) -> None:
         """Write one row for each key."""

@@ -29,7 +29,7 @@ def shown(text: str) -> str:
 def describe(error: Exception) -> str:
     """The decoder's complaint, as `field: cause`."""
     message = str(error)
-    if isinstance(error, UnicodeError):
+    if isinstance(error, UnicodeError) or "UTF-8" in message:
         return "record: not valid UTF-8"
     if isinstance(error, RecursionError):
         return "record: nested too deeply"

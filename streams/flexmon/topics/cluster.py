@@ -52,7 +52,9 @@ class Cluster:
     async def wait_until_checkpointed(self, ends: Mapping[Log, int]) -> None:
         """Return once the workers have acked everything before these offsets."""
         while True:
-            offsets = await self.admin.list_consumer_group_offsets(self.prefix)
+            offsets = await self.admin.list_consumer_group_offsets(
+                self.prefix, partitions=self._in_kafka(ends)
+            )
             acked = self._by_log({partition: found.offset for partition, found in offsets.items()})
             if all(end == 0 or acked.get(log, 0) >= end for log, end in ends.items()):
                 return

@@ -19,6 +19,8 @@ _STALLED_SECONDS = 60
 
 
 class Reader:
+    """A log is finished by the fetch that reaches its end, which may also go past it."""
+
     def __init__(
         self, consumer: Any, connection: Connection, ends: dict[Log, int], with_keys: bool
     ) -> None:
@@ -31,10 +33,9 @@ class Reader:
     async def __anext__(self) -> list[Fetched]:
         if not self.unfinished:
             raise StopAsyncIteration
-        found = []
-        for fetched in await self._next():
+        found = await self._next()
+        for fetched in found:
             log = Log(fetched.topic, fetched.partition)
-            found.append(fetched.between(fetched.start, self.unfinished[log]))
             if fetched.end >= self.unfinished[log]:
                 self.pause(log)
                 del self.unfinished[log]

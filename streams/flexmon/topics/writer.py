@@ -80,14 +80,19 @@ class Writer:
 
 @asynccontextmanager
 async def open_writer(
-    connection: Connection, seconds: float = 60, *, owner: str | None = None
+    connection: Connection,
+    seconds: float = 60,
+    *,
+    owner: str | None = None,
+    idempotent: bool = True,
 ) -> AsyncIterator[Writer]:
     """A writer for an `owner` fences any earlier one, and delivers in transactions."""
     producer = AIOKafkaProducer(
         **client_options(connection),
         transactional_id=owner,
         transaction_timeout_ms=int(seconds * 1000),
-        enable_idempotence=True,
+        enable_idempotence=idempotent,
+        acks="all",
         max_batch_size=_BATCH_BYTES,
         request_timeout_ms=int(seconds * 1000),
         retry_backoff_ms=20,

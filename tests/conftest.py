@@ -1,0 +1,77 @@
+import os
+from pathlib import Path
+from subprocess import CompletedProcess
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from flexmon.cli import options
+from flexmon.cli.main import main
+from flexmon.local.jars import KafkaUnavailable, kafka_jars
+from flexmon.settings import Download
+from tests.support.commands import read_results
+from tests.support.simulation import Simulation
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def jars():
+    download = Download(os.getenv("FLEXMON_CACHE"), os.getenv("FLEXMON_MAVEN_REPOSITORY"))
+    try:
+        return kafka_jars(download, print)
+    except KafkaUnavailable as reason:
+        (pytest.fail if os.getenv("CI") == "true" else pytest.skip)(str(reason))
+
+
+@pytest.fixture
+def household():
+    """The file flags for a real household's measurements."""
+    if "FLEXMON_TEST_DATA" not in os.environ:
+        pytest.skip("FLEXMON_TEST_DATA does not name the directory of real measurements")
+    directory = Path(os.environ["FLEXMON_TEST_DATA"], "household")
+    return [f"--{name}={directory / name}.csv" for name in ("telemetry", "meter", "activations")]
+
+
+@pytest.fixture
+def simulate():
+    started = []
+
+    def start(*arguments, **keywords):
+        started.append(Simulation(*arguments, **keywords))
+        return started[-1]
+
+    yield start
+    for simulation in started:
+        simulation.close()
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """Run a command in this process, which is much quicker."""
+    for name in [name for name in os.environ if name.startswith("FLEXMON_")]:
+        if name != "FLEXMON_TEST_DATA":
+            monkeypatch.delenv(name)
+
+    def run(*arguments):
+        options._read_config.cache_clear()
+        status = main(list(map(str, arguments)))
+        return CompletedProcess(arguments, status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def check(command, tmp_path):
+    """Run `check`; the result also has the files that it wrote, as `results`."""
+
+    def run(*flags):
+        done = command("check", *flags, "--out", tmp_path / "out")
+        if done.returncode < 2:
+            done.results = read_results(tmp_path / "out")
+        return done
+
+    return run

@@ -1,0 +1,46 @@
+"""Running flexmon as a user does."""
+
+import json
+import os
+import subprocess
+import sys
+
+from tests.support.simulation import OUTPUTS
+
+
+def environment(**variables):
+    return {k: v for k, v in os.environ.items() if not k.startswith("FLEXMON_")} | variables
+
+
+def flexmon(*arguments, timeout=120, **variables):
+    command = [sys.executable, "-m", "flexmon", *map(str, arguments)]
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=timeout, env=environment(**variables)
+    )
+
+
+def file_flags(directory, records):
+    """Write the records as JSON Lines, and give the flags that name the files."""
+    flags = []
+    for topic in dict.fromkeys(topic for topic, _ in records):
+        path = directory / f"{topic}.input.jsonl"
+        path.write_text("".join(json.dumps(r) + "\n" for t, r in records if t == topic))
+        flags += [f"--{topic.removesuffix('-readings')}", str(path)]
+    return flags
+
+
+def read_results(directory):
+    """The files of `check` or `replay`: results by key, and rejections as a list."""
+    lines = {t: (directory / f"{t}.jsonl").read_bytes().splitlines() for t in OUTPUTS}
+    found = {topic: list(map(json.loads, lines[topic])) for topic in OUTPUTS}
+    for topic in OUTPUTS[:3]:
+        found[topic] = {f"{e['metering_point']}|{e['period_start']}": e for e in found[topic]}
+        assert len(found[topic]) == len(lines[topic]), "a key is listed twice"
+    return found
+
+
+def assert_one_line(result, *words):
+    assert result.returncode == 2, result.stderr
+    assert len(result.stderr.splitlines()) == 1, result.stderr
+    for word in words:
+        assert word in result.stderr

@@ -1,0 +1,127 @@
+"""A prefix of its own on a real broker, with real worker processes and plain aiokafka clients."""
+
+import asyncio
+import json
+import time
+from uuid import uuid4
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from prometheus_client.parser import text_string_to_metric_families
+
+from flexmon.local.worker import LocalWorker
+from flexmon.settings import Connection, NewTopics
+from flexmon.topics.cluster import logs_of, open_cluster
+from flexmon.topics.layout import CONSUMED, create_missing
+from tests.support.commands import environment, flexmon
+from tests.support.records import encoded
+from tests.support.simulation import OUTPUTS
+
+BRISK = ["--checkpoint-seconds=0.2", "--tick-seconds=0.3", "--session-seconds=3"]
+
+
+async def eventually(condition, seconds=60):
+    """Poll a plain or async function until it gives something true, and return that."""
+    deadline = time.monotonic() + seconds
+    while True:
+        found = condition()
+        if found := await found if asyncio.iscoroutine(found) else found:
+            return found
+        assert time.monotonic() < deadline, f"still false after {seconds} s"
+        await asyncio.sleep(0.1)
+
+
+class Deployment:
+    def __init__(self, broker, directory, partitions=3):
+        self.broker, self.directory, self.partitions = broker, directory, partitions
+        self.prefix = f"test-{uuid4().hex[:8]}"
+        self.connection = Connection(broker, self.prefix)
+        self.workers = []
+
+    def start_worker(self, *flags, disk="disk", **variables):
+        flags = [*BRISK, f"--partitions={self.partitions}", *flags]
+        worker = LocalWorker(
+            self.connection, self.directory / disk, flags, environment(**variables)
+        )
+        self.workers.append(worker)
+        return worker
+
+    def ready_worker(self, *flags, **keywords):
+        worker = self.start_worker(*flags, **keywords)
+        worker.wait_until(worker.is_ready, 60)
+        return worker
+
+    def failure_of(self, worker):
+        """Wait for a worker to give up, and give its last line."""
+        assert worker.process.wait(60) == 2
+        assert "Traceback" not in worker.log.read_text()
+        return worker.log.read_text().splitlines()[-1]
+
+    def command(self, name, *flags, **variables):
+        return flexmon(name, "--broker", self.broker, "--prefix", self.prefix, *flags, **variables)
+
+    async def create_topics(self):
+        async with open_cluster(self.connection) as cluster:
+            await create_missing(cluster, NewTopics(self.partitions))
+
+    async def produce(self, *records, partition=None, timestamp_ms=None):
+        async with AIOKafkaProducer(
+            bootstrap_servers=self.broker, max_request_size=4_000_000
+        ) as producer:
+            sent = []
+            for topic, record in records:
+                key = None if isinstance(record, bytes) else record["metering_point"].encode()
+                name = f"{self.prefix}.{topic}"
+                sent.append(
+                    await producer.send(name, encoded(record), key, partition, timestamp_ms)
+                )
+            return await asyncio.gather(*sent)
+
+    async def records(self, *topics, isolation="read_committed"):
+        logs = [
+            TopicPartition(f"{self.prefix}.{t}", n) for t in topics for n in range(self.partitions)
+        ]
+        found = []
+        async with AIOKafkaConsumer(
+            bootstrap_servers=self.broker,
+            auto_offset_reset="earliest",
+            isolation_level=isolation,
+            fetch_max_wait_ms=50,
+        ) as consumer:
+            consumer.assign(logs)
+            for log, end in (await consumer.end_offsets(logs)).items():
+                while await consumer.position(log) < end:
+                    for batch in (await consumer.getmany(timeout_ms=50)).values():
+                        found += batch
+        return found
+
+    async def events(self, isolation="read_committed"):
+        found = {topic: [] for topic in OUTPUTS}
+        for record in await self.records(*OUTPUTS, isolation=isolation):
+            found[record.topic.rpartition(".")[2]].append(
+                (record.key.decode(), json.loads(record.value))
+            )
+        return found
+
+    async def outputs(self):
+        return {topic: dict(events) for topic, events in (await self.events()).items()}
+
+    async def settled(self, seconds=60):
+        """The current values, once all input so far and a later tick have been checkpointed."""
+        async with asyncio.timeout(seconds), open_cluster(self.connection) as cluster:
+            logs = logs_of(CONSUMED, self.partitions)
+            for _ in range(2):
+                ends = await cluster.ends(logs)
+                await cluster.wait_until_checkpointed(
+                    {log: end + (log.topic == "relay") for log, end in ends.items()}
+                )
+        return await self.outputs()
+
+    def close(self):
+        for worker in self.workers:
+            worker.kill()
+            print(worker.log.read_text())
+
+
+def metrics(worker):
+    families = text_string_to_metric_families(worker.get("/metrics")[1])
+    return {(s.name, *sorted(s.labels.values())): s.value for f in families for s in f.samples}
