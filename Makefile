@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: help install demo test lint format schemas lock clean
+.PHONY: help install demo test soak bench lint format schemas lock clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -21,6 +21,9 @@ demo: $(READY) ## Run a simulated portfolio through Kafka and a worker
 
 test: $(READY) ## Run the tests, with a real broker and real workers
 	$(BIN)/pytest
+
+soak: $(READY) ## Kill, freeze and restart workers and the broker under load
+	$(BIN)/pytest tests/soak -m long --capture=no
 
 lint: $(READY) ## Run ruff, strict mypy and import-linter
 	$(BIN)/ruff check .

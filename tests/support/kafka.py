@@ -33,9 +33,11 @@ async def eventually(condition, seconds=60):
 class Deployment:
     def __init__(self, broker, directory, partitions=3):
         self.broker, self.directory, self.partitions = broker, directory, partitions
-        self.prefix = f"test-{uuid4().hex[:8]}"
-        self.connection = Connection(broker, self.prefix)
+        self.use_prefix(f"test-{uuid4().hex[:8]}")
         self.workers = []
+
+    def use_prefix(self, prefix):
+        self.prefix, self.connection = prefix, Connection(self.broker, prefix)
 
     def start_worker(self, *flags, disk="disk", **variables):
         flags = [*BRISK, f"--partitions={self.partitions}", *flags]
@@ -53,7 +55,7 @@ class Deployment:
     def failure_of(self, worker):
         """Wait for a worker to give up, and give its last line."""
         assert worker.process.wait(60) == 2
-        assert "Traceback" not in worker.log.read_text()
+        assert "Traceback" not in worker.log.read_text(), worker.log.read_text()
         return worker.log.read_text().splitlines()[-1]
 
     def command(self, name, *flags, **variables):
@@ -104,6 +106,14 @@ class Deployment:
 
     async def outputs(self):
         return {topic: dict(events) for topic, events in (await self.events()).items()}
+
+    async def accepted_and_rejected(self):
+        """By the count that each partition keeps in its checkpoints."""
+        heads = {r.partition: r.value for r in await self.records("state") if r.key == b"head#0"}
+        counts = [n for head in heads.values() for n in json.loads(head[9:])["records"].items()]
+        return tuple(
+            sum(n for name, n in counts if name.endswith(o)) for o in ("accepted", "rejected")
+        )
 
     async def settled(self, seconds=60):
         """The current values, once all input so far and a later tick have been checkpointed."""

@@ -152,7 +152,10 @@ class Owner:
 
     async def _checkpoint(self, checkpoint: Checkpoint) -> None:
         """The agent goes on meanwhile; what it takes belongs to the next checkpoint."""
-        included, self._unacked, self._unsaved = self._unacked, {}, False
+        included: dict[str, EventT[Any]] = {}
+        if not self._partition.behind_clock:  # An acked tick means that its results are out.
+            included, self._unacked = self._unacked, {}
+        self._unsaved = False
         self._has_room.set()
         await make_durable(checkpoint, self._deliver, self._store, partial(_ack, included))
         self._checkpointed_at = time.monotonic()

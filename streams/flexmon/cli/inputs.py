@@ -7,6 +7,7 @@ from pathlib import Path
 from flexmon.errors import CannotRun
 from flexmon.formats.files import Files
 from flexmon.formats.piece import Piece
+from flexmon.progress import Show
 from flexmon.records.inputs import ACTIVATIONS, METER_READINGS, TELEMETRY
 from flexmon.records.outputs import Rejected
 from flexmon.reports.terminal import counted, say
@@ -38,7 +39,7 @@ def open_files(flags: Namespace, now_ms: int) -> Files:
 def pieces(
     files: Files,
     on_rejected: Callable[[list[Rejected]], None],
-    show: Callable[[str, float | None], None],
+    show: Show,
 ) -> Iterator[Piece]:
     size = sum(Path(file.path).stat().st_size for file in files.read)
     records = 0

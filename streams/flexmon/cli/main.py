@@ -21,6 +21,7 @@ COMMANDS = {
     "broker": "run a local Apache Kafka",
     "worker": "validate what arrives on the topics",
     "publish": "put files on the topics",
+    "replay": "recompute from the input topics, and verify what was published",
 }
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
 

@@ -74,7 +74,9 @@ def read_cells(header: Header, chunk: Lines) -> pl.DataFrame:
         pl.when(line == '"')
         .then(pl.lit("row: a quotation mark is not closed, or is out of place"))
         .when((cells.list.len() < header.width) | surplus)
-        .then(pl.format(f"row: {{}} cells, where the header has {header.width}", cells.list.len()))
+        .then(
+            pl.format(f"row: the header has {header.width} cells, and this {{}}", cells.list.len())
+        )
         .alias(FAULT),
         **{
             name: cells.list.get(place, null_on_oob=True).str.strip_chars().replace("", None)

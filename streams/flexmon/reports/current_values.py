@@ -6,8 +6,12 @@ from flexmon.reports.result_files import ResultFiles
 from flexmon.reports.summary import Summary
 
 
-def report(results: dict[str, Results], files: ResultFiles, summary: Summary) -> None:
-    """Each key is worked out once here, so every revision is 1."""
-    for topic, found in results.items():
-        files.write(topic, found.events(range(len(found)), [1] * len(found)))
+def report(
+    results: dict[str, Results], files: ResultFiles, summary: Summary
+) -> dict[str, list[bytes]]:
+    """Each key is worked out once here, so every revision is 1. Returns the events."""
+    events = {topic: r.events(range(len(r)), [1] * len(r)) for topic, r in results.items()}
+    for topic, lines in events.items():
+        files.write(topic, lines)
     summary.add(results[ENERGY].values, results[VALIDATIONS].values)
+    return events

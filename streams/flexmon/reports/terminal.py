@@ -1,13 +1,14 @@
 """The terminal: results on standard output, progress and faults on standard error."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 
+from flexmon.progress import Show
 from flexmon.records.outputs import Rejected
 
 _LINE_EVERY_SECONDS = 5
@@ -42,8 +43,8 @@ def counted(count: int, noun: str) -> str:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, float | None], None]]:
-    """Call the result with what is going on, and the share done if that is known."""
+def progress() -> Iterator[Show]:
+    """A bar on a terminal; elsewhere a line now and then."""
     errors = console(stderr=True)
     if errors.is_terminal:
         text = TextColumn("{task.description}", markup=False)

@@ -1,7 +1,8 @@
 """Reading ranges of offsets outside any consumer group."""
 
+import asyncio
 import time
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Container, Mapping
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -37,15 +38,16 @@ class Reader:
         for fetched in found:
             log = Log(fetched.topic, fetched.partition)
             if fetched.end >= self.unfinished[log]:
-                self.pause(log)
+                self._consumer.pause(log.in_kafka(self._connection.prefix))
                 del self.unfinished[log]
         return found
 
-    def pause(self, log: Log) -> None:
-        self._consumer.pause(log.in_kafka(self._connection.prefix))
-
-    def resume(self, log: Log) -> None:
-        self._consumer.resume(log.in_kafka(self._connection.prefix))
+    async def fetch_ahead(self, except_for: Container[Log]) -> None:
+        """Let the broker work on the next fetch while the caller works on the last one."""
+        for log in self.unfinished:
+            switch = self._consumer.pause if log in except_for else self._consumer.resume
+            switch(log.in_kafka(self._connection.prefix))
+        await asyncio.sleep(0.002)
 
     async def _next(self) -> list[Fetched]:
         prefix, started = self._connection.prefix, time.monotonic()

@@ -1,0 +1,1 @@
+"""Recomputing from the input topics, and comparing with what was published. It only reads."""

@@ -1,0 +1,119 @@
+"""Comparing a replay with the output topics, while workers may go on writing to them."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import msgspec
+
+from flexmon.audit.ledger import Difference, Ledger
+from flexmon.audit.manifest import Comparison, Plan, to_logs
+from flexmon.audit.replay import Replay
+from flexmon.engine.changes import Changes
+from flexmon.engine.recomputation import Recomputation
+from flexmon.engine.relay import RELAY
+from flexmon.progress import Show
+from flexmon.records.faults import Fault
+from flexmon.records.outputs import REJECTED, Rejected
+from flexmon.records.points import check_point
+from flexmon.records.times import format_time, parse_period, parse_time
+from flexmon.rules.periods import PERIOD_SECONDS
+from flexmon.topics.cluster import Cluster, Log
+from flexmon.topics.reader import read
+
+_AT_ONCE = 10_000
+
+
+class Verification:
+    def __init__(
+        self, cluster: Cluster, plan: Plan, comparison: Comparison, ledger: Ledger
+    ) -> None:
+        self._cluster, self._plan, self._comparison, self._ledger = (
+            cluster,
+            plan,
+            comparison,
+            ledger,
+        )
+        self._later = Changes()
+        self.recomputed = ledger.count_recomputed()
+        self.moving = 0
+        """Keys that differ, and that newer input or a newer tick bears on."""
+        self.outputs_shortened = False
+
+    async def read(self, replay: Replay, input_starts: dict[Log, int], show: Show) -> None:
+        """The recomputed values must be in the ledger already, since this moves the engine on."""
+        input_ends, later_ends = (
+            to_logs(self._plan.input_ends),
+            to_logs(self._comparison.later_input_ends),
+        )
+        async for _ in replay.feed(input_ends, later_ends, show, self._later):
+            pass
+
+        def is_in_scope(topic: str, key: bytes, value: bytes) -> bool:
+            """A record that makes no sense is in scope, and so shows as a difference."""
+            if topic != REJECTED:
+                named = _point_and_period(key.decode(errors="replace"))
+                return named is None or self._plan.selection.has(*named)
+            try:
+                rejected = msgspec.json.decode(value, type=Rejected)
+                source, partition, offset = (
+                    key.decode().removeprefix(f"{self._plan.prefix}.").split("|")
+                )
+                log, position = Log(source, int(partition)), int(offset)
+            except (ValueError, msgspec.DecodeError, RecursionError):
+                return True
+            if log not in input_ends:
+                return source != RELAY
+            not_read = (
+                0 <= position < input_starts[log] or input_ends[log] <= position < later_ends[log]
+            )
+            return not not_read and self._plan.selection.has_rejected(rejected)
+
+        ends = to_logs(self._comparison.output_ends)
+        starts = await self._cluster.starts(ends)
+        self.outputs_shortened = any(starts.values())
+        done, total = 0, sum(ends.values()) - sum(starts.values())
+        async with read(self._cluster.connection, starts, ends, with_keys=True) as reader:
+            async for batches in reader:
+                for fetched in batches:
+                    topic, partition = fetched.topic, fetched.partition
+                    fetched = fetched.between(fetched.start, ends[Log(topic, partition)])
+                    columns = (
+                        fetched.keys,
+                        fetched.values,
+                        fetched.times_ms.tolist(),
+                        fetched.offsets.tolist(),
+                    )
+                    records = (
+                        r for r in zip(*columns, strict=True) if is_in_scope(topic, r[0], r[1])
+                    )
+                    self._ledger.add_published(topic, partition, records)
+                    done += fetched.end - fetched.start
+                show("Reading what was published", done / max(total, 1))
+
+    def differences(self, engine: Recomputation) -> Iterator[Difference]:
+        clocks_ms = (
+            parse_time(t) // 1000 for t in (self._plan.clock, self._comparison.later_clock)
+        )
+        clock_ms, later_ms = clocks_ms
+        written = self._later.take_all()
+        found = self._ledger.differences()
+        while some := list(islice(found, _AT_ONCE)):
+            named = {
+                i: n
+                for i, d in enumerate(some)
+                if d.topic != REJECTED and (n := _point_and_period(d.key))
+            }
+            moving = engine.may_have_changed(list(named.values()), written, clock_ms, later_ms)
+            excused = {i for i, is_moving in zip(named, moving, strict=True) if is_moving}
+            self.moving += len(excused)
+            yield from (difference for i, difference in enumerate(some) if i not in excused)
+
+
+def _point_and_period(key: str) -> tuple[str, int] | None:
+    point, _, period_start = key.rpartition("|")
+    try:
+        period = parse_period(period_start)
+        is_ours = period_start == format_time(period * PERIOD_SECONDS)
+        return (check_point(point), period) if is_ours else None
+    except Fault:
+        return None

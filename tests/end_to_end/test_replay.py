@@ -1,0 +1,142 @@
+import asyncio
+import json
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.admin import RecordsToDelete
+
+from flexmon.topics.cluster import logs_of, open_cluster
+from flexmon.topics.layout import TOPICS
+from tests.support.commands import assert_one_line, read_results
+from tests.support.kafka import Deployment
+from tests.support.records import at, declaration, iso, key, reading, steady, without
+
+WHEN = {"start": datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(hours=3)}
+
+
+@pytest.fixture
+def replay(command, tmp_path):
+    async def run(deployment, *flags, out="out"):
+        connection = ["--broker", deployment.broker, "--prefix", deployment.prefix]
+        done = await asyncio.to_thread(
+            command, "replay", *connection, "--out", tmp_path / out, *flags
+        )
+        if done.returncode < 2:
+            done.results = read_results(tmp_path / out)
+            done.manifest = (tmp_path / out / "manifest.json").read_text()
+        return done
+
+    return run
+
+
+def morning(point):
+    where = WHEN | {"point": point}
+    records = [steady(0, 40, **where), steady(1, 36, **where), declaration(1, -1, **where)]
+    return [*records, reading(0, 10, **where), reading(1, 9.5, **where)]
+
+
+async def snapshot(deployment):
+    async with open_cluster(deployment.connection) as cluster:
+        offsets = await cluster.admin.list_consumer_group_offsets(deployment.prefix)
+        return offsets, await cluster.ends(logs_of(TOPICS, deployment.partitions))
+
+
+async def test_an_audit(deployment, replay, tmp_path):
+    worker = deployment.ready_worker()
+    await deployment.produce(*morning("A"), *morning("B"), *morning("C"), partition=0)
+    await deployment.settled()
+    then = iso(datetime.now(UTC))
+    await deployment.produce(reading(1, 9, point="A", **WHEN))
+    a, b, c = (key(1, point, **WHEN) for point in "ABC")
+
+    live = await replay(deployment, "--verify")
+    assert live.returncode == 0, live.stdout
+    assert "Verified: what was published equals all 12 recomputed values" in live.stdout
+    published = await deployment.outputs()
+    for topic in ("energy", "validations", "imbalances"):
+        assert without(live.results[topic], "revision") == without(published[topic], "revision")
+    again = await replay(deployment, "--manifest", tmp_path / "out/manifest.json", out="again")
+    assert (again.returncode, again.manifest) == (0, live.manifest)
+    assert worker.stop() == 0
+    before = await snapshot(deployment)
+
+    assert live.results["validations"][a]["verdict"] == "reliable"
+    known_then = await replay(deployment, "--as-of", then, "--verify")
+    assert (known_then.returncode, known_then.results["validations"][a]["verdict"]) == (
+        0,
+        "unverifiable",
+    )
+    what_if = await replay(deployment, "--tolerance-floor-wh", 500)
+    assert what_if.results["validations"][b]["verdict"] == "partial"
+    chosen = await replay(
+        deployment, "--verify", "--point", "B", "--from", at(1, **WHEN), "--to", at(2, **WHEN)
+    )
+    assert (chosen.returncode, chosen.results["energy"].keys()) == (0, {b})
+    assert chosen.results["validations"][b] == live.results["validations"][b]
+    first, second = [await replay(deployment, "--verify") for _ in range(2)]
+    assert first.manifest == second.manifest
+    assert await snapshot(deployment) == before
+
+    # A forgery that keeps the event id, an invented result, and input that no worker has seen.
+    forged = published["imbalances"][b] | {"imbalance_kwh": 0, "revision": 99}
+    async with AIOKafkaProducer(bootstrap_servers=deployment.broker) as producer:
+        for name, value in [(b, forged), (key(1, "Z", **WHEN), forged), (c, None)]:
+            value = value and json.dumps(value).encode()
+            await producer.send_and_wait(f"{deployment.prefix}.imbalances", value, name.encode())
+    await deployment.produce(steady(3, 1, point="A", **WHEN))
+    caught = await replay(deployment, "--verify")
+    assert caught.returncode == 1
+    assert "imbalance_kwh is 0 and should be -1.0" in caught.stdout
+    lines = (tmp_path / "out/differences.jsonl").read_text().splitlines()
+    assert {(d["topic"], d["key"], d["kind"]) for d in map(json.loads, lines)} == {
+        ("imbalances", b, "different"),
+        ("imbalances", c, "different"),
+        ("imbalances", key(1, "Z", **WHEN), "unexpected"),
+        ("energy", key(3, "A", **WHEN), "missing"),
+    }
+
+    # The earlier manifest pins its offsets, so it still reproduces. A wrong digest does not.
+    assert (
+        await replay(deployment, "--manifest", tmp_path / "again/manifest.json")
+    ).returncode == 0
+    manifest = json.loads(live.manifest)
+    manifest["sha256"]["energy.jsonl"] = "0" * 64
+    (tmp_path / "wrong.json").write_text(json.dumps(manifest))
+    wrong = await replay(deployment, "--manifest", tmp_path / "wrong.json")
+    assert (wrong.returncode, "Not reproduced: energy.jsonl" in wrong.stdout) == (1, True)
+
+
+async def test_verify_holds_while_input_keeps_coming(deployment, replay):
+    deployment.ready_worker()
+    await deployment.produce(*morning("A"), ("telemetry", b"broken"))
+
+    async def keep_correcting():
+        for energy in range(10**6):
+            await deployment.produce(reading(1, energy, point="A", **WHEN), ("activations", b"{"))
+
+    corrections = asyncio.create_task(keep_correcting())
+    done = await replay(deployment, "--verify")
+    corrections.cancel()
+    assert json.loads(done.manifest)["differences"] == 0
+    assert "Not compared, since newer input" in done.stdout
+    assert (done.returncode, done.results["rejected"][-1]["original"]) == (1, "broken")
+
+
+async def test_input_that_retention_removed_is_not_passed_over(deployment, replay):
+    await deployment.create_topics()
+    await deployment.produce(*morning("A"), partition=1)
+    async with open_cluster(deployment.connection) as cluster:
+        log = TopicPartition(f"{deployment.prefix}.telemetry", 1)
+        await cluster.admin.delete_records({log: RecordsToDelete(before_offset=1)})
+    refused = await replay(deployment)
+    assert_one_line(refused, "retention has removed offsets 0 to 0 of", "telemetry, partition 1")
+    earliest = refused.stderr.split("--from ")[1].split()[0]
+    assert (await replay(deployment, "--from", earliest)).returncode == 0
+    assert (await replay(deployment, "--from", at(1, **WHEN))).returncode == 2
+
+
+async def test_a_wrong_prefix_is_not_an_empty_success(broker, replay, tmp_path):
+    with closing(Deployment(broker, tmp_path)) as absent:
+        assert_one_line(await replay(absent), f"has no topics named {absent.prefix}.*")

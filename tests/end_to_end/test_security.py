@@ -1,0 +1,106 @@
+"""TLS and SCRAM, on a broker of their own."""
+
+from contextlib import closing
+
+import pytest
+import trustme
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
+
+from flexmon.host import free_port
+from flexmon.local.broker import start_kafka
+from tests.support.commands import assert_one_line, file_flags
+from tests.support.kafka import Deployment
+from tests.support.records import declaration, steady
+
+PASSWORD = "pa55-w0rd-never-shown"
+LOGIN = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
+
+
+@pytest.fixture(scope="module")
+def secured(jars, tmp_path_factory):
+    """One listener wants SCRAM over TLS, another a client certificate; the test reads a third."""
+    data, authority = tmp_path_factory.mktemp("secured"), trustme.CA()
+    authority.cert_pem.write_to_path(data / "ca.pem")
+    for name, identity in [("server", "127.0.0.1"), ("client", "client.invalid")]:
+        certificate = authority.issue_cert(identity)
+        key = serialization.load_pem_private_key(certificate.private_key_pem.bytes(), None)
+        pkcs8 = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+        (data / f"{name}.pem").write_bytes(pkcs8 + certificate.cert_chain_pems[0].bytes())
+    plain, scram, mutual = (f"127.0.0.1:{free_port()}" for _ in range(3))
+    protocols = "PLAINTEXT:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL"
+    properties = {
+        "listeners": f"{{listeners}},SASL_SSL://{scram},SSL://{mutual}",
+        "listener.security.protocol.map": f"CONTROLLER:PLAINTEXT,{protocols}",
+        "sasl.enabled.mechanisms": "SCRAM-SHA-512,SCRAM-SHA-256",
+        "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": LOGIN,
+        "listener.name.sasl_ssl.scram-sha-256.sasl.jaas.config": LOGIN,
+        "listener.name.ssl.ssl.client.auth": "required",
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": data / "server.pem",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": data / "ca.pem",
+    }
+    users = [
+        f"--add-scram=SCRAM-SHA-{bits}=[name=operator,password={PASSWORD}]" for bits in (256, 512)
+    ]
+    kafka = start_kafka(jars, data, int(plain.split(":")[1]), properties, users)
+    yield data, plain, scram, mutual
+    kafka.kill()
+
+
+async def test_every_command_logs_in_and_no_output_shows_the_password(secured, tmp_path, recently):
+    data, plain, scram, mutual = secured
+    login = [f"--broker={scram}", f"--tls-ca={data / 'ca.pem'}", "--sasl-username=operator"]
+    (tmp_path / "password").write_text(PASSWORD + "\n")
+    records = [
+        steady(0, 8, start=recently),
+        steady(1, 4, start=recently),
+        declaration(1, -1, start=recently),
+    ]
+
+    with closing(Deployment(plain, tmp_path, partitions=1)) as deployment:
+        worker = deployment.ready_worker(*login, FLEXMON_SASL_PASSWORD=PASSWORD)
+        from_file = [
+            "--sasl-mechanism=SCRAM-SHA-256",
+            "--sasl-password-file",
+            tmp_path / "password",
+        ]
+        runs = [deployment.command("publish", *login, *from_file, *file_flags(tmp_path, records))]
+        assert [e["verdict"] for e in (await deployment.settled())["validations"].values()] == [
+            "reliable"
+        ]
+        replay = ["replay", "--verify", "--out", tmp_path / "out"]
+        runs.append(deployment.command(*replay, *login, FLEXMON_SASL_PASSWORD=PASSWORD))
+        certificate = [f"--broker={mutual}", login[1], f"--tls-cert={data / 'client.pem'}"]
+        runs.append(deployment.command(*replay, *certificate))
+        runs.append(deployment.command("worker", "--help", FLEXMON_SASL_PASSWORD=PASSWORD))
+        assert worker.stop() == 0
+
+    assert [run.returncode for run in runs] == [0] * 4
+    written = [
+        path.read_bytes()
+        for path in tmp_path.rglob("*")
+        if path.is_file() and path.name != "password"
+    ]
+    assert not any(PASSWORD.encode() in content for content in written)
+    assert not any(PASSWORD in run.stdout + run.stderr for run in runs)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--tls-ca={ca}", "--sasl-username=operator"], "the user name or password was refused"),
+        (["--tls", "--sasl-username=operator"], "its certificate is not trusted"),
+        (["--sasl-username=operator"], "check --tls and --sasl-username"),
+        (["--tls-ca=absent.pem", "--sasl-username=operator"], "tls_ca: cannot use absent.pem"),
+        (["--tls-ca={ca}"], "sasl_username: missing"),
+    ],
+)
+def test_a_failed_login_says_why(secured, command, tmp_path, monkeypatch, flags, words):
+    data, _, scram, _ = secured
+    monkeypatch.setenv("FLEXMON_SASL_PASSWORD", "wrong-secret")
+    flags = [flag.format(ca=data / "ca.pem") for flag in flags]
+    done = command("replay", "--broker", scram, "--out", tmp_path, *flags)
+    assert_one_line(done, words)
+    assert "wrong-secret" not in done.stderr

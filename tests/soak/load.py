@@ -1,0 +1,62 @@
+"""Seeded traffic with duplicates, corrections, gaps, bad records and wrong partitions."""
+
+import asyncio
+import random
+from collections import deque
+from datetime import UTC, datetime, timedelta
+from itertools import count
+
+from confluent_kafka import Producer
+
+from tests.support.records import declaration, encoded, reading, steady, telemetry
+
+RECORDS_PER_SECOND = 1500
+POINTS_AT_ONCE = 30
+
+
+def life_of(point, chance, now):
+    """Points come and go, so that a later record rarely mends the loss of an earlier result."""
+    where = {"point": point, "start": now - chance.choice([timedelta(hours=2), timedelta(days=2)])}
+    power, samples = chance.choice([36, 36, 38, 41]), chance.choice([90, 90, 90, 85])
+    records = [
+        steady(0, 40, **where),
+        *(telemetry(1, power + chance.randint(-9, 9) / 100, s, **where) for s in range(samples)),
+        declaration(1, -1, **where),
+        reading(0, 10, **where),
+        reading(1, power / 4, **where),
+    ]
+    extras = [
+        telemetry(0, [chance.randint(0, 400), None, 40], **where),
+        reading(1, 20, **where),
+        declaration(1, 0, **where),
+        declaration(0, 0.3, "production", **where),
+        ("telemetry", b"not JSON"),
+        *chance.sample(records, 5),
+    ]
+    records += chance.sample(extras, 4)
+    chance.shuffle(records)
+    return deque(records)
+
+
+class Load:
+    def __init__(self, deployment, seed):
+        self.deployment, self.chance = deployment, random.Random(seed)
+        self.producer = Producer(
+            {"bootstrap.servers": deployment.broker, "enable.idempotence": True, "log_level": 0}
+        )
+        self.sent = 0
+
+    async def run(self):
+        now, numbers = datetime.now(UTC).replace(minute=0, second=0, microsecond=0), count()
+        lives = [deque()] * POINTS_AT_ONCE
+        while True:
+            for _ in range(RECORDS_PER_SECOND // 20):
+                i = self.chance.randrange(POINTS_AT_ONCE)
+                lives[i] = lives[i] or life_of(f"P{next(numbers)}", self.chance, now)
+                topic, record = lives[i].popleft()
+                partition = self.chance.randrange(self.deployment.partitions)
+                self.producer.produce(
+                    f"{self.deployment.prefix}.{topic}", encoded(record), None, partition
+                )
+                self.sent += 1
+            await asyncio.sleep(0.05)
