@@ -1,4 +1,5 @@
 PYTHON ?= python3
+RUNS ?= 3
 BIN := .venv/bin
 READY := .venv/ready
 
@@ -24,6 +25,14 @@ test: $(READY) ## Run the tests, with a real broker and real workers
 
 soak: $(READY) ## Kill, freeze and restart workers and the broker under load
 	$(BIN)/pytest tests/soak -m long --capture=no
+
+bench: $(READY) .peers/ready ## Measure speed beside other stream processors; CASES and RUNS narrow it
+	$(BIN)/python -m tests.benchmarks --runs $(RUNS) $(CASES)
+
+.peers/ready: tests/benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .peers
+	.peers/bin/python -m pip install --quiet --requirement $<
+	@touch $@
 
 lint: $(READY) ## Run ruff, strict mypy and import-linter
 	$(BIN)/ruff check .

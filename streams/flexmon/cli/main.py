@@ -1,6 +1,7 @@
 """Entry point. Exit status: 0 done; 1 input rejected or a difference found; 2 could not run."""
 
 import argparse
+import io
 import logging
 import os
 import sqlite3
@@ -32,6 +33,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Ids need not fit the locale.
     try:
         return _run(sys.argv[1:] if arguments is None else list(arguments))
     except KeyboardInterrupt:

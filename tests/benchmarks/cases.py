@@ -1,0 +1,233 @@
+"""The cases. Every rate is reported only after the sums behind it were found right."""
+
+import asyncio
+import json
+import shutil
+import time
+from collections import defaultdict
+
+import numpy as np
+
+from flexmon.records.times import format_time
+from flexmon.topics.cluster import logs_of
+from flexmon.topics.layout import DEFAULT_PARTITIONS
+from flexmon.topics.reader import read
+from flexmon.topics.writer import open_writer
+from tests.benchmarks.bench import report
+from tests.benchmarks.workload import TEXTS, Workload
+from tests.support.kafka import metrics
+
+DECLARED_ONE_IN = 10
+
+
+def one_by_one(work, slots=90):
+    for period in work.periods:
+        yield work.parcels("activations", work.declarations(period, DECLARED_ONE_IN))
+        for slot in range(slots):
+            yield work.parcels("telemetry", work.samples(period, slot))
+
+
+def by_period(work):
+    for period in work.periods:
+        yield work.parcels("activations", work.declarations(period, DECLARED_ONE_IN))
+        yield work.parcels("telemetry", work.lists(period))
+
+
+def check_energy(work, events):
+    current = {
+        (e["metering_point"], e["period_start"]): e["telemetry_kwh"]
+        for e in map(json.loads, events)
+    }
+    assert len(current) == len(work.names) * len(work.periods)
+    for period in work.periods:
+        found = [round(current[name, format_time(period * 900)] * 1000) for name in work.names]
+        assert found == work.energy_wh(period).tolist()
+
+
+async def worker_rate(new_topics, runs, name, work, deliveries):
+    rates, memory = [], []
+    for _ in range(runs):
+        async with new_topics() as topics:
+            await topics.load(deliveries(work))
+            seconds, megabytes = await topics.run_worker()
+            check_energy(
+                work, [value async for f in topics.batches("energy") for value in f.values]
+            )
+            rates.append(len(work.names) * len(work.periods) * 90 / seconds)
+            memory.append(megabytes)
+    return report(name, rates, "samples/s", f"in {max(memory):,.0f} MB")
+
+
+async def single(new_topics, runs):
+    """One sample a record, 10,000 points"""
+    await worker_rate(new_topics, runs, "flexmon worker", Workload(10_000, 5), one_by_one)
+
+
+async def peers(new_topics, runs):
+    """The same records, where the peers only sum a window"""
+    work = Workload(10_000, 5)
+    sums = {period: int(work.watts(period).sum()) for period in work.periods}
+    async with new_topics() as topics:
+        await topics.load(one_by_one(work))
+        for name, script, expected in [
+            ("aiokafka, fetching only", "bare_fetch", {}),
+            ("Bytewax", "with_bytewax", sums),
+        ]:
+            report(
+                name,
+                [topics.run_peer(script, 4_500_000, expected) for _ in range(runs)],
+                "samples/s",
+            )
+
+    # The slow ones get only the beginning. Quix closes a window when the next one starts.
+    first, second = work.periods[:2]
+    for name, script, slots, expected in [
+        ("Quix Streams", "with_quix", 100, {first: sums[first]}),
+        (
+            "Faust as its manual writes it",
+            "with_faust",
+            15,
+            {first: int(work.watts(first, 15).sum())},
+        ),
+    ]:
+        async with new_topics() as topics:
+            times = [(first, s) if s < 90 else (second, s - 90) for s in range(slots)]
+            await topics.load(work.parcels("telemetry", work.samples(*each)) for each in times)
+            report(
+                name,
+                [topics.run_peer(script, topics.records, expected) for _ in range(runs)],
+                "samples/s",
+            )
+
+
+async def lists(new_topics, runs):
+    """90 samples a record, 10,000 points"""
+    await worker_rate(new_topics, runs, "flexmon worker", Workload(10_000, 64), by_period)
+
+
+async def wide(new_topics, runs):
+    """One sample a record, 100,000 points"""
+    await worker_rate(new_topics, runs, "flexmon worker", Workload(100_000, 1), one_by_one)
+
+
+async def days(new_topics, _runs):
+    """Two days of 100,000 points, 90 samples a record"""
+    work, peaks = Workload(100_000, 192), defaultdict(float)
+
+    def watch(share, megabytes):
+        peaks[min(int(share * 8), 7)] = max(peaks[min(int(share * 8), 7)], megabytes)
+
+    async with new_topics() as topics:
+        await topics.load(by_period(work))
+        seconds, megabytes = await topics.run_worker(watch)
+        report(
+            "flexmon worker", [100_000 * 192 * 90 / seconds], "samples/s", f"in {megabytes:,.0f} MB"
+        )
+        print(f"  most MB in each 6 hours: {', '.join(f'{mb:,.0f}' for mb in peaks.values())}")
+        seen = await time_recovery(topics)
+        assert seen["flexmon_checks", "no_meter"] == 100_000 * 192
+
+
+async def recovery(new_topics, _runs):
+    """From assignment to ready, by the size of the state"""
+    for periods in (1, 16, 128):
+        async with new_topics() as topics:
+            await topics.load(by_period(Workload(10_000, periods)))
+            await topics.run_worker()
+            assert (await time_recovery(topics))["flexmon_checks", "no_meter"] == 10_000 * periods
+
+
+async def time_recovery(topics):
+    size = sum(path.stat().st_size for path in topics.directory.rglob("*.sqlite")) / 1e6
+    for disk in ("its own disk", "an empty disk"):
+        (topics.directory / "disk/worker.log").unlink()
+        if disk == "an empty disk":
+            shutil.rmtree(topics.directory / "disk")
+        worker = topics.start_worker()
+        worker.wait_until(lambda worker=worker: "assigned" in worker.log.read_text())
+        started = time.perf_counter()
+        worker.wait_until(worker.is_ready, 1800)
+        report(f"{size:,.0f} MB, on {disk}", [(time.perf_counter() - started) * 1000], "ms")
+        seen = metrics(worker)
+        assert worker.stop() == 0
+    return seen
+
+
+async def latency(new_topics, runs):
+    """Last sample to provisional verdict: 100,000 points close their period at once"""
+    for workers, one_in in [(1, DECLARED_ONE_IN), (1, 1), (2, 1)]:
+        work, worst = Workload(100_000, runs + 1), []
+        async with new_topics() as topics:
+            await topics.load([work.parcels("telemetry", work.lists(work.periods[0]))])
+            for worker in [topics.start_worker(f"disk-{n}") for n in range(workers)]:
+                worker.wait_until(worker.is_ready)
+            for period in work.periods[1:]:
+                worst.append(np.percentile(await close_period(topics, work, period, one_in), 99))
+        report(f"{workers} worker(s), 1 in {one_in} declared", worst, "ms at p99")
+
+
+async def close_period(topics, work, period, one_in):
+    """From the broker's receipt of each last sample until a committed reader has the verdict."""
+    declared = work.parcels("activations", work.declarations(period, one_in))
+    await topics.load([declared, work.parcels("telemetry", work.lists(period, 88))])
+    last_but_one, last = (work.parcels("telemetry", work.samples(period, s)) for s in (88, 89))
+    inputs, outputs = (logs_of([t], DEFAULT_PARTITIONS) for t in ("telemetry", "validations"))
+    await topics.cluster.wait_until_checkpointed(await topics.cluster.ends(inputs))
+    await topics.load([last_but_one])
+    await asyncio.sleep(10)
+
+    input_starts, starts = await topics.cluster.ends(inputs), await topics.cluster.ends(outputs)
+    received, never = [], dict.fromkeys(outputs, 2**62)
+    async with (
+        read(topics.connection, starts, never, with_keys=True) as reader,
+        open_writer(topics.connection) as writer,
+    ):
+        sending = asyncio.create_task(writer.deliver(last))
+        async for batches in reader:
+            received += [(time.time() * 1000, fetched) for fetched in batches]
+            if sum(len(fetched.values) for _, fetched in received) >= len(work.names) // one_in:
+                break
+        await sending
+
+    sent = {}
+    async for fetched in topics.batches("telemetry", input_starts):
+        sent |= dict(zip(fetched.keys, fetched.times_ms.tolist(), strict=True))
+    assert all(json.loads(v)["delivered_kwh"] is not None for _, f in received for v in f.values)
+    return [at - sent[key.partition(b"|")[0]] for at, fetched in received for key in fetched.keys]
+
+
+async def offline(new_topics, runs):
+    """`replay` and `check` on the 10,000-point records, from start to exit"""
+    work = Workload(10_000, 5)
+    async with new_topics() as topics:
+        await topics.load(one_by_one(work))
+        topics.directory.mkdir()
+        lines, table, declarations = (topics.directory / n for n in ("t.jsonl", "t.csv", "a.jsonl"))
+        with lines.open("wb") as jsonl, table.open("w") as csv, declarations.open("wb") as declared:
+            csv.write("metering_point,start,power_kw\n")
+            for period in work.periods:
+                declared.writelines(
+                    d + b"\n" for d in work.declarations(period, DECLARED_ONE_IN) if d
+                )
+                rows = list(zip(work.names, work.profiles(period).tolist(), strict=True))
+                for slot in range(90):
+                    jsonl.write(b"\n".join([*work.samples(period, slot), b""]))
+                    start = format_time(period * 900 + slot * 10)
+                    csv.writelines(f"{name},{start},{TEXTS[p][slot]}\n" for name, p in rows)
+
+        connection = topics.connection
+        for name, arguments in {
+            "replay": ["replay", f"--broker={connection.broker}", f"--prefix={connection.prefix}"],
+            "check, JSON Lines": ["check", f"--telemetry={lines}", f"--activations={declarations}"],
+            "check, CSV": ["check", f"--telemetry={table}", f"--activations={declarations}"],
+        }.items():
+            seconds, memory = zip(
+                *(topics.run_command(*arguments) for _ in range(runs)), strict=True
+            )
+            check_energy(work, (topics.directory / "out/energy.jsonl").read_bytes().splitlines())
+            report(name, [4_500_000 / s for s in seconds], "samples/s", f"in {max(memory):,.0f} MB")
+
+
+CASES = {
+    case.__name__: case for case in (single, peers, lists, wide, latency, offline, recovery, days)
+}
