@@ -1,6 +1,9 @@
-"""What a server needs of its machine: a free port and a directory of its own."""
+"""What a process needs of its machine: a free port, a directory of its own, and memory."""
 
+import ctypes
 import fcntl
+import gc
+import platform
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +12,7 @@ from pathlib import Path
 from flexmon.errors import CannotRun
 
 LOOPBACK = "127.0.0.1"
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def check_port_is_free(address: str, port: int) -> None:
@@ -35,3 +39,17 @@ def exclusive_directory(path: Path, user: str) -> Iterator[Path]:
         except BlockingIOError:
             raise CannotRun(f"{path} is in use by another {user}; choose another --data") from None
         yield path
+
+
+def tune_memory() -> None:
+    """Batches make and drop millions of objects and large buffers, and almost no cycles.
+
+    By default the collector would walk each batch many times over, and glibc would hand each
+    buffer back to the kernel, only to fault the next one in page by page.
+    """
+    gc.freeze()
+    gc.set_threshold(1_000_000, 5, 5)
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)

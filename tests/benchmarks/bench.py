@@ -103,7 +103,10 @@ class Topics:
             log: end - 2 if which else 0 for log, end in (await self.cluster.ends(logs)).items()
         }
         async with read(
-            self.connection, starts, {log: start + 1 for log, start in starts.items()}
+            self.connection,
+            starts,
+            {log: start + 1 for log, start in starts.items()},
+            with_keys=True,
         ) as reader:
             return [int(f.times_ms[which]) async for batches in reader for f in batches if f.values]
 

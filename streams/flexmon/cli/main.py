@@ -15,6 +15,7 @@ from aiokafka.errors import KafkaError
 
 from flexmon import __version__
 from flexmon.errors import CannotRun
+from flexmon.host import tune_memory
 
 COMMANDS = {
     "demo": "run a simulated portfolio through a broker and a worker",
@@ -73,6 +74,7 @@ def _run(arguments: list[str]) -> int:
             command.set_defaults(run=module.run)
     chosen = parser.parse_args(arguments or ["--help"])
     _set_up_logging(as_server=arguments[0] == "worker")
+    tune_memory()
     status: int = chosen.run(chosen)
     return status
 

@@ -38,7 +38,7 @@ class Keyed(Columns):
                 column[1:] -= self.key[:-1]
             if kind == "O":
                 stored[name] = column.tolist()
-            elif name == "key" or column.any():
+            elif name == "key" or np.count_nonzero(column):
                 stored[name] = np.ascontiguousarray(column, kind).data
         return bytes(cramjam.zstd.compress(msgspec.msgpack.encode(stored), level=1))
 

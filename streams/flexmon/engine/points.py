@@ -1,5 +1,7 @@
 """Metering points, numbered in the order in which they were first seen."""
 
+from itertools import filterfalse
+
 import msgspec
 import numpy as np
 
@@ -32,7 +34,7 @@ class Points:
         return list(map(self.names.__getitem__, numbers.tolist()))
 
     def unknown(self, names: list[str]) -> set[str]:
-        return set(names).difference(self._numbers)
+        return set(filterfalse(self._numbers.__contains__, names))
 
     def save(self) -> None:
         if self._saved < len(self.names):

@@ -48,7 +48,9 @@ def run_ends(*columns: NDArray[Any]) -> Ints:
 
 
 def run_lengths(starts: Ints, total: int) -> Ints:
-    return np.diff(starts, append=total)
+    ends: Ints = np.full(len(starts), total)
+    ends[:-1] = starts[1:]
+    return ends - starts
 
 
 def runs(*columns: NDArray[Any]) -> list[slice]:

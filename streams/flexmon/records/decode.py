@@ -1,7 +1,9 @@
 """A batch of JSON records into columns. A bad record is rejected; its neighbours are not."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import chain
+from contextlib import suppress
+from itertools import chain, compress, count
 from typing import Any, TypeVar
 
 import msgspec
@@ -9,7 +11,7 @@ import numpy as np
 
 from flexmon.records import limits
 from flexmon.records.batch import Batch
-from flexmon.records.columns import ranges, texts
+from flexmon.records.columns import ranges, runs, texts
 from flexmon.records.faults import Fault, describe
 from flexmon.records.inputs import (
     ACTIVATIONS,
@@ -36,20 +38,33 @@ Faults = dict[int, str]
 
 _DECODERS = {topic: msgspec.json.Decoder(record) for topic, record in INPUTS.items()}
 _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
+_REMEMBERED_POINTS = 1_000_000
+_good_points: dict[str, str] = {}
+# So that the parsed objects are still in the processor's cache when they are read.
+_PART_BYTES = 100_000
+# These keep the place of an unreadable record, until it is left out with the other faulty ones.
+_STAND_INS = {
+    TELEMETRY: Telemetry("", "", 0),
+    METER_READINGS: MeterReading("", ""),
+    ACTIVATIONS: Activation("", "", MARKETS[0], SIDES[0], 0),
+}
 _CHOICES = {"market": MARKETS, "side": SIDES}
 
 
 def decode(batch: Batch) -> tuple[Decoded, list[Rejected]]:
-    records, faults = _parse(batch)
-    rejected = batch.reject(faults)
-    if faults:
-        batch = batch.take(np.delete(np.arange(len(batch)), list(faults)))
-
-    faults = {}
-    points = [record.metering_point for record in records]
-    _check_points(points, faults)
-    rows = _TO_ROWS[batch.source.topic](records, batch.arrivals_ms, faults)
-    return Decoded(batch, points, rows).without(faults), rejected + batch.reject(faults)
+    topic, sizes = batch.source.topic, np.fromiter(map(len, batch.values), np.int64, len(batch))
+    points: list[str] = []
+    parts: list[Rows] = []
+    faults: Faults = {}
+    for part in runs(np.cumsum(sizes) // _PART_BYTES) or [slice(0, 0)]:
+        found: Faults = {}
+        records = _parse(topic, batch.values[part], int(sizes[part].max(initial=0)), found)
+        points += _points([record.metering_point for record in records], found)
+        parts.append(_TO_ROWS[topic](records, batch.arrivals_ms[part], found))
+        parts[-1].record += part.start
+        faults |= {part.start + record: reason for record, reason in found.items()}
+    decoded = Decoded(batch, points, type(parts[0]).concat(parts))
+    return decoded.without(faults), batch.reject(faults)
 
 
 def too_far_ahead(field: str, allowed_seconds: int, arrival_ms: int) -> str:
@@ -58,25 +73,23 @@ def too_far_ahead(field: str, allowed_seconds: int, arrival_ms: int) -> str:
     return f"{field}: more than {allowed} after the time of arrival, {format_ms(arrival_ms)}"
 
 
-def _parse(batch: Batch) -> tuple[list[Any], Faults]:
-    parse = _DECODERS[batch.source.topic].decode
-    if max(map(len, batch.values), default=0) <= limits.RECORD_BYTES:
-        try:
-            return list(map(parse, batch.values)), {}
-        except _UNREADABLE:
-            pass
-    records, faults = [], {}
-    for i, value in enumerate(batch.values):
+def _parse(topic: str, values: Sequence[bytes], largest: int, faults: Faults) -> list[Any]:
+    parse = _DECODERS[topic].decode
+    if largest <= limits.RECORD_BYTES:
+        with suppress(*_UNREADABLE):
+            return list(map(parse, values))
+    records = [_STAND_INS[topic]] * len(values)
+    for i, value in enumerate(values):
         if len(value) > limits.RECORD_BYTES:
             faults[i] = f"record: {len(value):,} bytes; the limit is {limits.RECORD_BYTES:,}"
         elif not value:
             faults[i] = "record: empty"
         else:
             try:
-                records.append(parse(value))
+                records[i] = parse(value)
             except _UNREADABLE as error:
                 faults[i] = _with_choices(describe(error))
-    return records, faults
+    return records
 
 
 def _with_choices(fault: str) -> str:
@@ -84,23 +97,32 @@ def _with_choices(fault: str) -> str:
     return f"{fault}; use one of {', '.join(choices)}" if choices else fault
 
 
-def _check_points(points: list[str], faults: Faults) -> None:
-    _convert("metering_point", points, lambda point: len(check_point(point)), faults)
+def _points(names: list[str], faults: Faults) -> list[str]:
+    """A good id is checked once, and is the same object each time, which makes look-ups quick."""
+    try:
+        return list(map(_good_points.__getitem__, names))
+    except KeyError:
+        lengths = _convert("metering_point", names, lambda name: len(check_point(name)), faults)
+        if len(_good_points) > _REMEMBERED_POINTS:
+            _good_points.clear()
+        _good_points.update({name: name for name in compress(names, lengths.tolist())})
+        return names
 
 
 def _convert(field: str, values: Sequence[T], convert: Callable[[T], int], faults: Faults) -> Ints:
     """Convert each distinct value once. A faulty one gives 0."""
-    converted, causes = {}, {}
-    for value in set(values):
+    places: dict[T, int] = defaultdict(count().__next__)
+    place = np.fromiter(map(places.__getitem__, values), np.int64, len(values))
+    converted, causes = [0] * len(places), {}
+    for i, value in enumerate(places):
         try:
-            converted[value] = convert(value)
+            converted[i] = convert(value)
         except Fault as cause:
-            converted[value], causes[value] = 0, f"{field}: {cause}"
+            causes[i] = f"{field}: {cause}"
     if causes:
-        for i, value in enumerate(values):
-            if value in causes:
-                faults.setdefault(i, causes[value])
-    return np.fromiter(map(converted.__getitem__, values), np.int64, len(values))
+        for record in np.flatnonzero(np.isin(place, list(causes))).tolist():
+            faults.setdefault(record, causes[place[record]])
+    return np.array(converted, np.int64)[place]
 
 
 def _check_ahead(

@@ -29,6 +29,11 @@ class Fetched:
     """Empty unless they were asked for."""
     values: Sequence[bytes]
 
+    @classmethod
+    def empty(cls, topic: str, partition: int, position: int) -> Self:
+        none = np.empty(0, np.int64)
+        return cls(topic, partition, position, position, none, none, np.empty(0, bool), [], [])
+
     def between(self, start: int, end: int) -> Self:
         start, end = max(start, self.start), min(end, self.end)
         if (start, end) == (self.start, self.end):

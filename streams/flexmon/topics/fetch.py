@@ -5,20 +5,23 @@ also hides the offsets of transaction markers, without which a gap could not be 
 """
 
 import asyncio
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from aiokafka import AIOKafkaConsumer
 from aiokafka.consumer.fetcher import FetchResult
-from aiokafka.errors import ConsumerStoppedError
+from aiokafka.errors import ConsumerStoppedError, CorruptRecordException
 
+from flexmon.errors import CannotRun
+from flexmon.records.columns import ranges
 from flexmon.records.fetched import Fetched
 
 CONSUMER_OPTIONS = {
     "isolation_level": "read_committed",
     "enable_auto_commit": False,
-    "max_partition_fetch_bytes": 2_000_000,
-    "fetch_max_bytes": 16_000_000,
+    "max_partition_fetch_bytes": 1_000_000,
+    "fetch_max_bytes": 8_000_000,
     "fetch_max_wait_ms": 200,
 }
 _LOG_APPEND_TIME = 1
@@ -47,14 +50,8 @@ async def fetch(
         if not isinstance(response, FetchResult):
             response.check_raise()
         if response.check_assignment(partition):
-            unpacker = response._partition_records
-            unpacker._consumer_record = _as_it_is
-            start = unpacker.next_fetch_offset
-            records = list(unpacker._records_iterator)
+            found.append(_unpack(partition, prefix, response._partition_records, with_keys))
             response._update_position()
-            found.append(
-                _columns(partition, prefix, start, unpacker.next_fetch_offset, records, with_keys)
-            )
     return found
 
 
@@ -66,33 +63,59 @@ def positions(consumer: AIOKafkaConsumer, prefix: str) -> list[Fetched]:
         return []
     states = {partition: assignment.state_value(partition) for partition in assignment.tps}
     return [
-        _columns(partition, prefix, state.position, state.position, [], False)
+        Fetched.empty(_name(partition, prefix), partition.partition, state.position)
         for partition, state in states.items()
         if state.has_valid_position
     ]
 
 
-def _as_it_is(_partition: Any, record: Any) -> Any:
-    return record
-
-
-def _columns(
-    partition: Any, prefix: str, start: int, end: int, records: list[Any], with_keys: bool
-) -> Fetched:
-    if len(records) == end - start:
-        offsets = np.arange(start, end)
-    else:
-        offsets = np.array([record.offset for record in records], np.int64)
-    return Fetched(
-        topic=partition.topic.removeprefix(f"{prefix}."),
+def _unpack(partition: Any, prefix: str, response: Any, with_keys: bool) -> Fetched:
+    start = response.next_fetch_offset
+    keys: list[bytes] = []
+    values: list[bytes] = []
+    # A batch has one time, and usually consecutive offsets, so neither is read for each record.
+    runs: list[tuple[int, int, int, int]] = []
+    for batch in _committed_batches(response):
+        records = list(batch) if with_keys else batch
+        found = [record.value or b"" for record in records]
+        values += found
+        keys += [record.key or b"" for record in records] if with_keys else []
+        if len(found) == batch.next_offset - batch.base_offset:
+            spans = [(batch.base_offset, len(found))]
+        elif with_keys:
+            spans = [(record.offset, 1) for record in records]
+        else:
+            raise CannotRun(f"compaction has removed records from {partition.topic}")
+        runs += [(*span, batch.max_timestamp, batch.timestamp_type) for span in spans]
+    firsts, counts, times_ms, time_kinds = np.array(runs, np.int64).reshape(-1, 4).T
+    whole_batches = Fetched(
+        topic=_name(partition, prefix),
         partition=partition.partition,
-        start=start,
-        end=end,
-        offsets=offsets,
-        times_ms=np.array([record.timestamp for record in records], np.int64),
-        stamped_by_broker=np.array(
-            [record.timestamp_type == _LOG_APPEND_TIME for record in records], bool
-        ),
-        keys=[record.key or b"" for record in records] if with_keys else [],
-        values=[record.value or b"" for record in records],
+        start=-1,
+        end=response.next_fetch_offset,
+        offsets=ranges(firsts, counts),
+        times_ms=np.repeat(times_ms, counts),
+        stamped_by_broker=np.repeat(time_kinds == _LOG_APPEND_TIME, counts),
+        keys=keys,
+        values=values,
     )
+    return whole_batches.between(start, whole_batches.end)
+
+
+def _committed_batches(response: Any) -> Iterator[Any]:
+    """Leaves out transaction markers, and the batches of transactions that were aborted."""
+    while response._records.has_next():
+        batch = response._records.next_batch()
+        if not batch.validate_crc():
+            raise CorruptRecordException(f"wrong checksum at {response._tp}, {batch.base_offset}")
+        response._consume_aborted_up_to(batch.base_offset)
+        if batch.is_control_batch:
+            if response._contains_abort_marker(batch):
+                response._aborted_producers.discard(batch.producer_id)
+        elif not (batch.is_transactional and batch.producer_id in response._aborted_producers):
+            yield batch
+        response.next_fetch_offset = max(response.next_fetch_offset, batch.next_offset)
+
+
+def _name(partition: Any, prefix: str) -> str:
+    return str(partition.topic).removeprefix(f"{prefix}.")
