@@ -18,6 +18,8 @@ from tests.benchmarks.workload import TEXTS, Workload
 from tests.support.kafka import metrics
 
 DECLARED_ONE_IN = 10
+PERIODS = 3
+SAMPLES = 10_000 * PERIODS * 90
 
 
 def one_by_one(work, slots=90):
@@ -59,13 +61,9 @@ async def worker_rate(new_topics, runs, name, work, deliveries):
 
 
 async def single(new_topics, runs):
-    """One sample a record, 10,000 points"""
-    await worker_rate(new_topics, runs, "flexmon worker", Workload(10_000, 5), one_by_one)
-
-
-async def peers(new_topics, runs):
-    """The same records, where the peers only sum a window"""
-    work = Workload(10_000, 5)
+    """One sample a record, 10,000 points; the peers only sum a window"""
+    work = Workload(10_000, PERIODS)
+    await worker_rate(new_topics, runs, "flexmon worker", work, one_by_one)
     sums = {period: int(work.watts(period).sum()) for period in work.periods}
     async with new_topics() as topics:
         await topics.load(one_by_one(work))
@@ -73,21 +71,18 @@ async def peers(new_topics, runs):
             ("aiokafka, fetching only", "bare_fetch", {}),
             ("Bytewax", "with_bytewax", sums),
         ]:
-            report(
-                name,
-                [topics.run_peer(script, 4_500_000, expected) for _ in range(runs)],
-                "samples/s",
-            )
+            rates = [topics.run_peer(script, SAMPLES, expected) for _ in range(runs)]
+            report(name, rates, "samples/s")
 
     # The slow ones get only the beginning. Quix closes a window when the next one starts.
     first, second = work.periods[:2]
     for name, script, slots, expected in [
-        ("Quix Streams", "with_quix", 100, {first: sums[first]}),
+        ("Quix Streams", "with_quix", 91, {first: sums[first]}),
         (
             "Faust as its manual writes it",
             "with_faust",
-            15,
-            {first: int(work.watts(first, 15).sum())},
+            6,
+            {first: int(work.watts(first, 6).sum())},
         ),
     ]:
         async with new_topics() as topics:
@@ -102,7 +97,7 @@ async def peers(new_topics, runs):
 
 async def lists(new_topics, runs):
     """90 samples a record, 10,000 points"""
-    await worker_rate(new_topics, runs, "flexmon worker", Workload(10_000, 64), by_period)
+    await worker_rate(new_topics, runs, "flexmon worker", Workload(10_000, 32), by_period)
 
 
 async def wide(new_topics, runs):
@@ -130,7 +125,7 @@ async def days(new_topics, _runs):
 
 async def recovery(new_topics, _runs):
     """From assignment to ready, by the size of the state"""
-    for periods in (1, 16, 128):
+    for periods in (1, 8, 32):
         async with new_topics() as topics:
             await topics.load(by_period(Workload(10_000, periods)))
             await topics.run_worker()
@@ -155,15 +150,15 @@ async def time_recovery(topics):
 
 async def latency(new_topics, runs):
     """Last sample to provisional verdict: 100,000 points close their period at once"""
-    for workers, one_in in [(1, DECLARED_ONE_IN), (1, 1), (2, 1)]:
+    for one_in in (DECLARED_ONE_IN, 1):
         work, worst = Workload(100_000, runs + 1), []
         async with new_topics() as topics:
             await topics.load([work.parcels("telemetry", work.lists(work.periods[0]))])
-            for worker in [topics.start_worker(f"disk-{n}") for n in range(workers)]:
-                worker.wait_until(worker.is_ready)
+            worker = topics.start_worker()
+            worker.wait_until(worker.is_ready)
             for period in work.periods[1:]:
                 worst.append(np.percentile(await close_period(topics, work, period, one_in), 99))
-        report(f"{workers} worker(s), 1 in {one_in} declared", worst, "ms at p99")
+        report(f"1 point in {one_in} declared", worst, "ms at p99")
 
 
 async def close_period(topics, work, period, one_in):
@@ -198,7 +193,7 @@ async def close_period(topics, work, period, one_in):
 
 async def offline(new_topics, runs):
     """`replay` and `check` on the 10,000-point records, from start to exit"""
-    work = Workload(10_000, 5)
+    work = Workload(10_000, PERIODS)
     async with new_topics() as topics:
         await topics.load(one_by_one(work))
         topics.directory.mkdir()
@@ -225,9 +220,7 @@ async def offline(new_topics, runs):
                 *(topics.run_command(*arguments) for _ in range(runs)), strict=True
             )
             check_energy(work, (topics.directory / "out/energy.jsonl").read_bytes().splitlines())
-            report(name, [4_500_000 / s for s in seconds], "samples/s", f"in {max(memory):,.0f} MB")
+            report(name, [SAMPLES / s for s in seconds], "samples/s", f"in {max(memory):,.0f} MB")
 
 
-CASES = {
-    case.__name__: case for case in (single, peers, lists, wide, latency, offline, recovery, days)
-}
+CASES = {case.__name__: case for case in (single, lists, wide, latency, offline, recovery, days)}

@@ -104,3 +104,16 @@ def test_a_partitions_order_holds_when_the_brokers_clock_steps_back(simulate):
     simulation.run(steady(0, 4))
     out = simulation.run(steady(0, 8), at=simulation.now - timedelta(minutes=5))
     assert out["energy"][key(0)]["telemetry_kwh"] == 2
+
+
+def test_in_a_burst_verdicts_go_first_and_plain_energy_follows(simulate):
+    simulation = simulate()
+    simulation.run(steady(0, 8), declaration(1, -1))
+    for point in ["P", *map(str, range(1500))]:
+        simulation.produce(*steady(1, 4, point=point))
+    simulation.feed(0, "telemetry")
+    simulation.flush(0)
+    assert history(simulation, "validations", "verdict")[-1] == ("reliable",)
+    assert simulation.outputs()["energy"].keys() == {key(0), key(1)}
+    simulation.checkpoint(0)
+    assert len(simulation.outputs()["energy"]) == 1502

@@ -4,6 +4,8 @@ Faust's table recovery is not used. It cannot fence the former owner first, it n
 a changelog that ends in a transaction marker, and it carries on past errors.
 """
 
+import logging
+
 from flexmon.engine.head import HEAD, Head
 from flexmon.engine.partition import STATE
 from flexmon.engine.store import Store
@@ -12,6 +14,8 @@ from flexmon.settings import Rules, Worker
 from flexmon.topics.cluster import Cluster, Log
 from flexmon.topics.layout import CONSUMED, DELETIONS_KEPT_MS
 from flexmon.topics.reader import read
+
+logger = logging.getLogger(__name__)
 
 
 async def restore(cluster: Cluster, partition: int, store: Store) -> Head | None:
@@ -51,6 +55,8 @@ async def resume(
     judged_by = {"min_samples": rules.min_samples, "tolerance_floor_wh": rules.tolerance_floor_wh}
     logs = [Log(topic, partition) for topic in CONSUMED]
     starts, ends = await cluster.starts(logs), await cluster.ends(logs)
+    if head is None and any(starts.values()):
+        logger.warning("partition %d starts after input that retention has removed", partition)
     head = head or Head(partitions, judged_by, offsets={log.topic: starts[log] for log in logs})
     if head.partitions != partitions:
         raise CannotRun(

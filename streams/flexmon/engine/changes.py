@@ -9,24 +9,24 @@ from flexmon.rules.arrays import Ints
 class Changes:
     def __init__(self) -> None:
         self._now: list[Ints] = []
-        self._filling: list[Ints] = []
+        self._can_wait: list[Ints] = []
 
     @property
     def urgent(self) -> bool:
         return bool(self._now)
 
-    def add(self, now: Ints, filling: Ints | None = None) -> None:
-        """`filling` periods gained samples and are still incomplete, so their results can wait."""
+    def add(self, now: Ints, can_wait: Ints | None = None) -> None:
+        """Those that `can_wait` are worked out at the next checkpoint."""
         if len(now):
             self._now.append(now)
-        if filling is not None and len(filling):
-            self._filling.append(filling)
+        if can_wait is not None and len(can_wait):
+            self._can_wait.append(can_wait)
 
     def take_urgent(self) -> Ints:
         keys, self._now = self._now, []
         return distinct(np.concatenate(keys)) if keys else np.empty(0, np.int64)
 
     def take_all(self) -> Ints:
-        self._now += self._filling
-        self._filling = []
+        self._now += self._can_wait
+        self._can_wait = []
         return self.take_urgent()

@@ -129,4 +129,4 @@ class Engine:
                 merge.merge_declarations(totals, keys, rows, stamps, self._declarations)
         totals.written_hour = np.maximum(totals.written_hour, kept_from)
         self.totals.put(totals)
-        changes.add(now=totals.key[~can_wait], filling=totals.key[can_wait])
+        changes.add(now=totals.key[~can_wait], can_wait=totals.key[can_wait])

@@ -26,6 +26,7 @@ STATE = "state"
 
 ROUNDS_PER_CHECKPOINT = 1000
 """Bounds the revisions that a crashed owner can have used without saving them."""
+_BURST_PERIODS = 1000
 _WAITING_BYTES = 8_000_000
 
 
@@ -107,14 +108,20 @@ class Partition:
     def outputs(self) -> list[Parcel]:
         """What should go out at once, without waiting for a checkpoint."""
         assert self._rounds < ROUNDS_PER_CHECKPOINT - 1
-        return self._publish(self._changes.take_urgent())
+        keys = self._engine.affected(self._changes.take_urgent())
+        if len(keys) > _BURST_PERIODS:
+            # When many points close a period at once, verdicts do not queue behind plain energy.
+            declared = self._engine.totals.get(keys).was_declared
+            self._changes.add(now=keys[:0], can_wait=keys[~declared])
+            keys = keys[declared]
+        return self._publish(keys)
 
     def checkpoint(self, *, closing: bool = False) -> Checkpoint:
         """Every output still owed, and the state that goes with them."""
         woken = self._publisher.woken()
         self.behind_clock = len(woken) > 0
         self._changes.add(woken)
-        outputs = self._publish(self._changes.take_all())
+        outputs = self._publish(self._engine.affected(self._changes.take_all()))
         if all(self.head.offsets[topic] >= end for topic, end in self._doubtful_until.items()):
             self._doubtful_until = {}
         self._publisher.forget(self._engine.expire(self.head.clock_ms))
@@ -133,8 +140,7 @@ class Partition:
         parcels, self._waiting, self._waiting_bytes = self._waiting, [], 0
         if len(keys):
             self._rounds += 1
-            affected = self._engine.affected(keys)
-            parcels += self._publisher.publish(affected, even_unchanged=bool(self._doubtful_until))
+            parcels += self._publisher.publish(keys, even_unchanged=bool(self._doubtful_until))
         return parcels
 
     def _take_batch(self, batch: Batch, outcomes: Counter[str]) -> None:
