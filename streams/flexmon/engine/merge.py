@@ -45,9 +45,7 @@ class StoredDeclarations(Keyed):
 def merge_samples(totals: Totals, keys: Ints, samples: Samples, stamps: Ints, slots: Slots) -> None:
     """`totals` has one row for each distinct key, in order. So too in the functions below."""
     new = SlotValues(keys << SLOT_BITS | samples.slot, samples.watts.astype(np.int32), stamps)
-    if not (new.key[1:] > new.key[:-1]).all():
-        order = np.argsort(new.key, kind="stable")
-        new = new.take(order[run_ends(new.key[order])])
+    new = new.latest()
     starts = run_starts(new.key >> SLOT_BITS)
     slot = new.key & (1 << SLOT_BITS) - 1
     first_bits, second_bits = _FIRST_HALF_BIT[slot], _SECOND_HALF_BIT[slot]

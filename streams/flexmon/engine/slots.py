@@ -4,9 +4,11 @@ Most samples are written once and never read. So they are only appended, and a c
 costs as much as the new input, however much is stored.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
 import msgspec
 import numpy as np
@@ -29,6 +31,13 @@ class SlotValues(Keyed):
 
     watts: Smalls
     stamp: Ints
+
+    def latest(self) -> Self:
+        """The last value of each key, in order of key."""
+        if (self.key[1:] > self.key[:-1]).all():
+            return self
+        order = np.argsort(self.key, kind="stable")
+        return self.take(order[run_ends(self.key[order])])
 
 
 class Slots:
@@ -66,17 +75,18 @@ class Slots:
         """`due_ms` tells when the first of some periods may lose its slots."""
         if not self._unsaved:
             return
-        values = SlotValues.concat(self._unsaved)
+        by_hour: defaultdict[str, list[SlotValues]] = defaultdict(list)
+        for values in self._unsaved:
+            for hour in runs(hour_of(values.key >> SLOT_BITS)):
+                by_hour[_folder(values.key[hour])].append(values.take(hour))
         self._unsaved, self.unsaved_samples = [], 0
-        if not (values.key[1:] > values.key[:-1]).all():
-            order = np.argsort(values.key, kind="stable")
-            values = values.take(order[run_ends(values.key[order])])
-        for hour in runs(hour_of(values.key >> SLOT_BITS)):
-            for start in range(hour.start, hour.stop, _SEGMENT_SAMPLES):
-                segment = values.take(slice(start, min(start + _SEGMENT_SAMPLES, hour.stop)))
+        for folder, parts in by_hour.items():
+            values = SlotValues.concat(parts)
+            for start in range(0, len(values), _SEGMENT_SAMPLES):
+                segment = values.take(slice(start, start + _SEGMENT_SAMPLES))
                 self._serial += 1
                 place = "/".join(map(str, _extent(segment.key)))
-                name = f"{_folder(segment.key)}/{self._serial:012d}/{place}"
+                name = f"{folder}/{self._serial:012d}/{place}"
                 self._store.put(name, segment.to_block(), due_ms(_periods(segment.key)))
         self._store.put(_SERIAL, msgspec.json.encode(self._serial))
 
@@ -102,7 +112,8 @@ class Slots:
                 yield self._segment(name)
 
     def _read(self, name: str) -> SlotValues:
-        return SlotValues.from_blocks([self._store.get(name) or b""])
+        """Sorting is left to the rare reader."""
+        return SlotValues.from_blocks([self._store.get(name) or b""]).latest()
 
 
 def _folder(keys: Ints) -> str:
@@ -115,9 +126,9 @@ def _periods(keys: Ints) -> Ints:
 
 
 def _extent(keys: Ints) -> tuple[int, int, int, int]:
-    """The first and last slot of the hour, and the first and last point, among sorted keys."""
+    """The first and last slot of the hour, and the first and last point."""
     starts = run_starts(keys >> SLOT_BITS)
-    firsts, lasts = keys[starts], keys[np.append(starts[1:], len(keys)) - 1]
+    firsts, lasts = np.minimum.reduceat(keys, starts), np.maximum.reduceat(keys, starts)
     periods, slot_mask = firsts >> SLOT_BITS, (1 << SLOT_BITS) - 1
     before = period_of(periods) % PERIODS_PER_HOUR * SLOTS_PER_PERIOD
     points = point_of(periods)
