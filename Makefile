@@ -3,7 +3,7 @@ RUNS ?= 3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: help install demo test soak bench lint format schemas lock clean
+.PHONY: help install demo test soak soak-short bench lint format schemas lock clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 12
@@ -24,7 +24,10 @@ test: $(READY) ## Run the tests, with a real broker and real workers
 	$(BIN)/pytest
 
 soak: $(READY) ## Kill, freeze and restart workers and the broker under load
-	$(BIN)/pytest tests/soak -m long --capture=no
+	$(BIN)/pytest tests/soak -m soak -k "not one_of_each" --capture=no
+
+soak-short: $(READY) ## One fault of each kind, as in CI
+	$(BIN)/pytest tests/soak -m soak -k one_of_each --capture=no
 
 bench: $(READY) .peers/ready ## Measure speed beside other stream processors; CASES and RUNS narrow it
 	$(BIN)/python -m tests.benchmarks --runs $(RUNS) $(CASES)

@@ -17,11 +17,11 @@ STORY = {
     "battery": "reliable",
     "heat-pumps": "partial",
     "factory": "unreliable",
-    "solar-park": "unverifiable (telemetry inconsistent)",
+    "solar-park": "unverifiable (3% check)",
     "solar-battery": "unreliable",
     "sawmill": "reliable",
     "ev-depot": "reliable",
-    "cold-store": "unverifiable (telemetry incomplete)",
+    "cold-store": "unverifiable (incomplete)",
     "greenhouse": "withdrawn",
 }
 

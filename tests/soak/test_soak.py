@@ -7,6 +7,7 @@ import pytest
 
 from tests.soak.harness import Soak
 
+pytestmark = pytest.mark.soak
 SEED = int(os.getenv("SOAK_SEED", "1"))
 
 
@@ -23,7 +24,6 @@ async def test_one_of_each_fault(jars, tmp_path):
     )
 
 
-@pytest.mark.long
 async def test_many_faults(jars, tmp_path):
     faults = ["kill", "kill_and_wipe"] * 8 + ["kill_amid_rebalance", "leave_and_join", "freeze"] * 4
     faults += ["restart_broker"] * 2
@@ -31,7 +31,6 @@ async def test_many_faults(jars, tmp_path):
     await survive(Soak(jars, tmp_path, SEED), faults)
 
 
-@pytest.mark.long
 async def test_the_harness_fails_without_the_wait_for_delivery(jars, tmp_path):
     careless = Soak(jars, tmp_path, SEED, PYTHONPATH=str(Path(__file__).with_name("careless")))
     with pytest.raises(AssertionError, match="wrong last events") as failure:

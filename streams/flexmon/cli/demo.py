@@ -44,7 +44,7 @@ def run(flags: Namespace) -> int:
         with broker, LocalWorker(connection, Path(scratch), _BRISK + worker_flags, env) as worker:
             worker.wait_until(worker.is_ready)
             metrics = f"http://{LOOPBACK}:{worker.port}/metrics"
-            say(f"{broker.name} is at {connection.broker}. The worker's metrics are at {metrics}")
+            say(f"{broker.name} is at {connection.broker}.\nThe worker's metrics are at {metrics}")
             asyncio.run(tell(connection, sites(abs(flags.seed), datetime.now(UTC)), worker))
 
             say(f"\nFrom {metrics}", "bold")

@@ -44,7 +44,7 @@ def run_starts(*columns: NDArray[Any]) -> Ints:
 def run_ends(*columns: NDArray[Any]) -> Ints:
     """The last row of each run of equal neighbouring rows."""
     starts = run_starts(*columns)
-    return np.append(starts[1:], len(columns[0]))[: len(starts)] - 1
+    return starts + run_lengths(starts, len(columns[0])) - 1
 
 
 def run_lengths(starts: Ints, total: int) -> Ints:

@@ -12,6 +12,8 @@ from flexmon.reports.terminal import console, counted, say, table
 from flexmon.rules.meter_check import METER_STEP_WH
 
 _LISTED = 12
+_WIDE = 100
+_REASONS = {"telemetry_incomplete": "incomplete", "telemetry_inconsistent": "3% check"}
 _COLOURS = {
     "reliable": "green",
     "consistent": "green",
@@ -80,9 +82,9 @@ class Summary:
                 f"  The rule has no floor. To try one: --tolerance-floor-wh {METER_STEP_WH}"
             )
         if failed:
-            say("\n  The largest deviations:" if failed > _LISTED else "")
+            say(f"\n  The {'largest ' * (failed > _LISTED)}failures, with energy in kWh:")
             failures = table(
-                "point", "period", ">telemetry kWh", ">meter kWh", ">off Wh", ">allowed Wh", ""
+                "point", "period, UTC", ">telemetry", ">meter", ">off, Wh", ">allowed", ""
             )
             for result in self._failures:
                 failures.add_row(
@@ -117,31 +119,26 @@ class Summary:
         if self._late:
             say(f"  With telemetry that came after its deadline: {self._late:,}")
         if 0 < len(self._validations) <= _LISTED:
-            say()
+            say("\n  In kWh of net offtake, which is positive from the grid:")
             _print(verdict_table(self._validations))
 
 
 def verdict_table(validations: Iterable[ValidationResult]) -> Table:
-    rows = table("point", "period", ">baseline", ">measured", ">declared", ">delivered", "verdict")
+    energies = ["declared", "delivered"]
+    if console().width >= _WIDE:
+        energies = ["baseline", "measured", *energies]
+    rows = table("point", "period, UTC", *(f">{name}" for name in energies), "verdict")
     for result in validations:
-        energies = (
-            result.baseline_kwh,
-            result.measured_kwh,
-            result.declared_kwh,
-            result.delivered_kwh,
-        )
+        values = (kwh(getattr(result, f"{name}_kwh")) for name in energies)
         rows.add_row(
-            result.metering_point,
-            _minute(result.period_start),
-            *map(kwh, energies),
-            verdict_text(result),
+            result.metering_point, _minute(result.period_start), *values, verdict_text(result)
         )
     return rows
 
 
 def verdict_text(result: ValidationResult) -> Text:
-    remark = result.reason or ("" if result.final else "provisional")
-    return coloured(result.verdict) + (f" ({remark.replace('_', ' ')})" if remark else "")
+    remark = _REASONS[result.reason] if result.reason else "" if result.final else "provisional"
+    return coloured(result.verdict) + (f" ({remark})" if remark else "")
 
 
 def coloured(word: str) -> Text:
@@ -158,7 +155,7 @@ def _print(rows: Table) -> None:
 
 
 def _minute(time: str) -> str:
-    return f"{time[:16]}Z"
+    return f"{time[5:10]} {time[11:16]}"
 
 
 def _wh(energy_kwh: float | None) -> int:
