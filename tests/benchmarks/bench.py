@@ -45,7 +45,7 @@ class Topics:
     def __init__(self, broker, directory):
         self.connection = Connection(broker, f"bench-{uuid4().hex[:8]}")
         self.directory = directory / self.connection.prefix
-        self.records, self.workers = 0, []
+        self.records, self.workers, self.flags = 0, [], []
 
     async def __aenter__(self):
         self._opening = open_cluster(self.connection)
@@ -74,8 +74,10 @@ class Topics:
                 for fetched in batches:
                     yield fetched
 
-    def start_worker(self, disk="disk"):
-        self.workers.append(LocalWorker(self.connection, self.directory / disk, env=environment()))
+    def start_worker(self):
+        self.workers.append(
+            LocalWorker(self.connection, self.directory / "disk", self.flags, environment())
+        )
         return self.workers[-1]
 
     async def run_worker(self, on_progress=None):

@@ -29,10 +29,10 @@ def one_by_one(work, slots=90):
             yield work.parcels("telemetry", work.samples(period, slot))
 
 
-def by_period(work):
+def by_period(work, slots=90):
     for period in work.periods:
         yield work.parcels("activations", work.declarations(period, DECLARED_ONE_IN))
-        yield work.parcels("telemetry", work.lists(period))
+        yield work.parcels("telemetry", work.lists(period, slots))
 
 
 def check_energy(work, events):
@@ -106,18 +106,17 @@ async def wide(new_topics, runs):
 
 
 async def days(new_topics, _runs):
-    """Two days of 100,000 points, 90 samples a record"""
+    """Memory over two days of 100,000 points, with 9 samples making a period"""
     work, peaks = Workload(100_000, 192), defaultdict(float)
 
     def watch(share, megabytes):
         peaks[min(int(share * 8), 7)] = max(peaks[min(int(share * 8), 7)], megabytes)
 
     async with new_topics() as topics:
-        await topics.load(by_period(work))
+        await topics.load(by_period(work, 9))
+        topics.flags = ["--min-samples=9"]
         seconds, megabytes = await topics.run_worker(watch)
-        report(
-            "flexmon worker", [100_000 * 192 * 90 / seconds], "samples/s", f"in {megabytes:,.0f} MB"
-        )
+        report("flexmon worker", [100_000 * 192 / seconds], "periods/s", f"in {megabytes:,.0f} MB")
         print(f"  most MB in each 6 hours: {', '.join(f'{mb:,.0f}' for mb in peaks.values())}")
         seen = await time_recovery(topics)
         assert seen["flexmon_checks", "no_meter"] == 100_000 * 192

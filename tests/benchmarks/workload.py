@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from functools import cache
 
 import numpy as np
 
@@ -13,7 +14,11 @@ PROFILES = 10_007
 random = np.random.default_rng(1)
 WATTS = random.integers(500, 50_000, (PROFILES, 1)) + random.integers(-400, 400, (PROFILES, 90))
 TEXTS = [[str(watts / 1000) for watts in profile] for profile in WATTS.tolist()]
-LISTS = [f"[{','.join(profile)}]" for profile in TEXTS]
+
+
+@cache
+def lists_of(slots):
+    return [f"[{','.join(profile[:slots])}]" for profile in TEXTS]
 
 
 class Workload:
@@ -43,7 +48,7 @@ class Workload:
         )
 
     def lists(self, period, slots=90):
-        texts = LISTS if slots == 90 else [f"[{','.join(profile[:slots])}]" for profile in TEXTS]
+        texts = lists_of(slots)
         return self._telemetry(period * 90, [texts[p] for p in self.profiles(period).tolist()])
 
     def declarations(self, period, every):

@@ -45,7 +45,12 @@ class Soak:
             started = time.monotonic()
             await getattr(self, fault)(self.chance.choice(list(self.running)))
             await self.progress()
-            print(f"{fault:>16}: caught up after {time.monotonic() - started:4.1f} s")
+            print(f"{fault:>20}: caught up after {time.monotonic() - started:4.1f} s")
+            while self.exits:
+                # Only without a broker may a worker give up, and then with a stated cause.
+                status, last_line = self.exits.pop()
+                print(f"A worker ended with status {status}: {last_line}")
+                assert (fault, status, last_line[:9]) == ("restart_broker", 2, "flexmon: ")
         traffic.cancel()
         assert self.load.producer.flush(60) == 0
         await self.progress()

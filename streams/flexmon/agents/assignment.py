@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Iterable
 
 from flexmon.agents.owner import Context, Owner
-from flexmon.topics.writer import Fenced
+from flexmon.topics.writer import Disconnected, Fenced
 
 logger = logging.getLogger(__name__)
 
@@ -54,8 +54,9 @@ class Assignment:
         try:
             try:
                 await owner.run()
-            except Fenced:
-                logger.warning("partition %d was taken over by another worker", owner.number)
+            except (Fenced, Disconnected) as cause:
+                # Nothing since the last checkpoint was acked, so its next owner reads that again.
+                logger.warning("giving up partition %d: %s", owner.number, cause)
                 if owner in self.owners.values():
                     await context.consumer.rejoin()
         except Exception as error:

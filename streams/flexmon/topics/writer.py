@@ -10,7 +10,9 @@ from aiokafka.errors import (
     InvalidProducerEpoch,
     InvalidProducerIdMapping,
     InvalidTxnState,
+    KafkaConnectionError,
     KafkaError,
+    NodeNotReadyError,
     ProducerFenced,
 )
 
@@ -21,10 +23,15 @@ from flexmon.topics.connection import client_options, connected
 
 _BATCH_BYTES = 950_000
 _FENCED = (ProducerFenced, InvalidProducerEpoch, InvalidProducerIdMapping, InvalidTxnState)
+_DISCONNECTED = (KafkaConnectionError, NodeNotReadyError)
 
 
 class Fenced(Exception):
     """Another writer has taken over, and the broker refuses this one."""
+
+
+class Disconnected(CannotRun):
+    """The connection broke, as when a broker restarts. A new writer may well succeed."""
 
 
 class Writer:
@@ -45,12 +52,13 @@ class Writer:
                     await self._producer.commit_transaction()
                 return last_offset
         except (KafkaError, TimeoutError) as error:
-            if isinstance(error, _FENCED) or isinstance(error.__cause__, _FENCED):
-                raise Fenced from error
+            if _caused_by(error, _FENCED):
+                raise Fenced("another worker has taken it over") from error
             topics = ", ".join(sorted({f"{self._prefix}.{parcel.topic}" for parcel in parcels}))
             timed_out = isinstance(error, TimeoutError)
             cause = f"no answer in {self._seconds:g} s" if timed_out else error.__cause__ or error
-            raise CannotRun(f"cannot write to {topics}: {cause}") from None
+            failure = Disconnected if _caused_by(error, _DISCONNECTED) else CannotRun
+            raise failure(f"cannot write to {topics}: {cause}") from None
 
     async def _send(self, parcels: Sequence[Parcel]) -> int:
         deliveries: list[asyncio.Future[Any]] = []
@@ -76,6 +84,10 @@ class Writer:
                 batch = self._producer.create_batch()
                 batch.append(timestamp=None, key=key, value=value)
         yield batch
+
+
+def _caused_by(error: BaseException | None, kinds: tuple[type, ...]) -> bool:
+    return error is not None and (isinstance(error, kinds) or _caused_by(error.__cause__, kinds))
 
 
 @asynccontextmanager
