@@ -136,7 +136,9 @@ class Owner:
 
     async def _step(self) -> None:
         partition = self._partition
-        due_in = self._checkpointed_at + self._context.worker.checkpoint_seconds - time.monotonic()
+        # A checkpoint amid a burst would hold up the verdicts of the other partitions.
+        interval = self._context.worker.checkpoint_seconds * (2 if partition.in_burst else 1)
+        due_in = self._checkpointed_at + interval - time.monotonic()
         if partition.is_full or partition.behind_clock or (due_in <= 0 and self._unsaved):
             await self._checkpoint(partition.checkpoint())
         elif due_in <= 0:

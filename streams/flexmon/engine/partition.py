@@ -52,6 +52,8 @@ class Partition:
         self.head = head
         self.behind_clock = False
         """The time has changed more results than one checkpoint took up."""
+        self.in_burst = False
+        """Many periods closed at once since the last checkpoint."""
         self._place, self._store = place, store
         self._engine = Engine(store, rules)
         self._publisher = Publisher(store, self._engine, head, place.partition)
@@ -110,6 +112,7 @@ class Partition:
         assert self._rounds < ROUNDS_PER_CHECKPOINT - 1
         keys = self._engine.affected(self._changes.take_urgent())
         if len(keys) > _BURST_PERIODS:
+            self.in_burst = True
             # When many points close a period at once, verdicts do not queue behind plain energy.
             declared = self._engine.totals.get(keys).was_declared
             self._changes.add(now=keys[:0], can_wait=keys[~declared])
@@ -127,7 +130,7 @@ class Partition:
         self._publisher.forget(self._engine.expire(self.head.clock_ms))
         self._engine.save()
         self._publisher.save()
-        self._rounds = 0
+        self._rounds, self.in_burst = 0, False
         return Checkpoint(outputs, self._state(closed=closing and not self._doubtful_until))
 
     def _state(self, *, closed: bool) -> Parcel:
