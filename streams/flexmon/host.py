@@ -48,7 +48,7 @@ def tune_memory() -> None:
     buffer back to the kernel, only to fault the next one in page by page.
     """
     gc.freeze()
-    gc.set_threshold(1_000_000, 5, 5)
+    gc.set_threshold(20_000, 5, 5)
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)

@@ -49,6 +49,8 @@ async def fetch(
     for partition, response in responses.items():
         if not isinstance(response, FetchResult):
             response.check_raise()
+        # aiokafka's own iterator is not used, and its cycle would keep the response in memory.
+        response._partition_records._records_iterator = None
         if response.check_assignment(partition):
             found.append(_unpack(partition, prefix, response._partition_records, with_keys))
             response._update_position()
