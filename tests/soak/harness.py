@@ -51,7 +51,7 @@ class Soak:
                 status, last_line = self.exits.pop()
                 print(f"A worker ended with status {status}: {last_line}")
                 assert (fault, status, last_line[:9]) == ("restart_broker", 2, "flexmon: ")
-        traffic.cancel()
+        assert traffic.cancel(), f"the load stopped early: {traffic.exception()!r}"
         assert self.load.producer.flush(60) == 0
         await self.progress()
         await self.deployment.settled()

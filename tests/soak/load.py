@@ -59,4 +59,5 @@ class Load:
                     f"{self.deployment.prefix}.{topic}", encoded(record), None, partition
                 )
                 self.sent += 1
+            self.producer.poll(0)
             await asyncio.sleep(0.05)
