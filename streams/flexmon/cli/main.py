@@ -52,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             f"{error.filename}: {error.strerror}" if error.filename else str(error) or repr(error)
         )
     except sqlite3.Error as error:
-        cause = f"cannot use the temporary directory: {error}"
+        cause = f"cannot use a database under --data or TMPDIR: {error}"
     except Exception:
         logging.exception("a fault in flexmon itself")  # Python's own status, 1, means "done" here.
         return 2
