@@ -36,7 +36,7 @@ def report(name, values, unit, remark=""):
 
 def peak_megabytes(pid):
     status = Path(f"/proc/{pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1000
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
 class Topics:
