@@ -57,7 +57,7 @@ async def resume(
     starts, ends = await cluster.starts(logs), await cluster.ends(logs)
     if head is None and any(starts.values()):
         logger.warning("partition %d starts after input that retention has removed", partition)
-    head = head or Head(partitions, judged_by, offsets={log.topic: starts[log] for log in logs})
+    head = head or Head(partitions, judged_by)
     if head.partitions != partitions:
         raise CannotRun(
             f"the state of {cluster.prefix} was built on a partition count of {head.partitions}, "

@@ -88,14 +88,13 @@ class Engine:
         return self._slots.unsaved_samples > _UNSAVED_SAMPLES or rows > _UNSAVED_ROWS
 
     def save(self) -> None:
-        self._slots.save(lambda keys: int(self._slots_due_ms(keys).min()))
+        self._slots.save(self._slots_due_ms)
         self.points.save()
         self.totals.save()
         self._declarations.save()
 
     def _slots_due_ms(self, keys: Ints) -> Ints:
-        periods = distinct(keys)
-        return self._retention.slots_due_ms(self.totals.get(periods))[periods.searchsorted(keys)]
+        return self._retention.slots_due_ms(self.totals.get(keys))
 
     def _take_hour(self, decoded: Decoded, changes: Changes) -> list[Rejected]:
         """Records that arrived within one hour, during which nothing expires."""

@@ -16,7 +16,7 @@ import numpy as np
 from flexmon.engine.blocks import Keyed, Smalls
 from flexmon.engine.keys import hour_of, period_of, point_of
 from flexmon.engine.store import Store
-from flexmon.records.columns import run_ends, run_starts, runs
+from flexmon.records.columns import distinct, run_ends, run_starts, runs
 from flexmon.rules.arrays import Ints
 from flexmon.rules.periods import PERIODS_PER_HOUR, SLOTS_PER_PERIOD
 
@@ -71,8 +71,8 @@ class Slots:
             assert not len(wanted), "a slot is marked as known, and its value is not stored"
         return found
 
-    def save(self, due_ms: Callable[[Ints], int]) -> None:
-        """`due_ms` tells when the first of some periods may lose its slots."""
+    def save(self, due_ms: Callable[[Ints], Ints]) -> None:
+        """`due_ms` tells when each of some periods may lose its slots."""
         if not self._unsaved:
             return
         by_hour: defaultdict[str, list[SlotValues]] = defaultdict(list)
@@ -87,7 +87,8 @@ class Slots:
                 self._serial += 1
                 place = "/".join(map(str, _extent(segment.key)))
                 name = f"{folder}/{self._serial:012d}/{place}"
-                self._store.put(name, segment.to_block(), due_ms(_periods(segment.key)))
+                due = due_ms(distinct(segment.key >> SLOT_BITS))
+                self._store.put(name, segment.to_block(), int(due.min()))
         self._store.put(_SERIAL, msgspec.json.encode(self._serial))
 
     def expire(self, now_ms: int, most: int, due_ms: Callable[[Ints], Ints]) -> bool:
@@ -95,7 +96,8 @@ class Slots:
         names = self._store.due("slots", now_ms, most)
         for name in names:
             segment = self._read(name)
-            due = due_ms(segment.key >> SLOT_BITS)
+            periods, period = np.unique(segment.key >> SLOT_BITS, return_inverse=True)
+            due = due_ms(periods)[period]
             if (kept := due >= now_ms).any():
                 self._store.put(name, segment.take(kept).to_block(), int(due[kept].min()))
             else:
@@ -118,11 +120,6 @@ class Slots:
 
 def _folder(keys: Ints) -> str:
     return f"slots/{hour_of(int(keys[0]) >> SLOT_BITS):07d}"
-
-
-def _periods(keys: Ints) -> Ints:
-    periods = keys >> SLOT_BITS
-    return periods[run_starts(periods)]
 
 
 def _extent(keys: Ints) -> tuple[int, int, int, int]:
