@@ -1,0 +1,1 @@
+"""What a release promised: its stored state, flags, settings, metrics, events and signatures."""
