@@ -1,9 +1,20 @@
 import base64
+import time
 
 import pytest
 
 from flexmon.records.points import eic_check_character
-from tests.support.records import declaration, encoded, key, reading, steady, telemetry
+from tests.support.records import (
+    at,
+    declaration,
+    encoded,
+    key,
+    ms,
+    pick,
+    reading,
+    steady,
+    telemetry,
+)
 
 
 def changed(record, **fields):
@@ -39,6 +50,9 @@ BAD = [
     (changed(SAMPLE, metering_point="x" * 65), "longer than 64 characters"),
     (changed(SAMPLE, metering_point="a\x1b[2J"), r"'a\x1b[2J' has a character that is not"),
     (changed(SAMPLE, start="2026-01-15T10:00:00"), "start: '2026-01-15T10:00:00' has no offset"),
+    (changed(SAMPLE, start=10**400), "start: number out of range"),
+    (("telemetry", b'"start":' + b"9" * 400), "record: expected object, got text"),
+    (changed(READING, period_start=10**400), "period_start: number out of range"),
     (changed(SAMPLE, start="15.01.2026"), "start: '15.01.2026' is not a time"),
     (changed(SAMPLE, start="2026-02-30T10:00:00Z"), "is not a real time"),
     (changed(SAMPLE, start="1999-12-31T23:59:59Z"), "before the year 2000"),
@@ -78,6 +92,58 @@ def test_a_bad_record_is_rejected_and_its_neighbours_count(simulate, bad, reason
     assert restore(rejected["original"]) == encoded(record)
 
 
+JSON = encoded(SAMPLE[1])
+WRAPPED = {
+    "byte order mark": b"\xef\xbb\xbf" + JSON,
+    "registry's header": b"\0\0\0\0\7" + JSON,
+    "envelope": b'{"schema":{"type":"struct"},"payload":%s}' % JSON,
+    "envelope around a string": encoded({"schema": None, "payload": JSON.decode()}),
+}
+
+
+@pytest.mark.parametrize("wrapper", WRAPPED)
+def test_a_wrapper_is_taken_off_under_rulebook_2_and_named_under_1(simulate, wrapper):
+    record = "telemetry", WRAPPED[wrapper]
+    assert simulate().run(record)["energy"][key(0)]["telemetry_kwh"] == 0.25
+    (rejected,) = simulate(rulebook=1).run(record)["rejected"].values()
+    assert rejected["reason"].endswith("send the JSON record alone")
+
+
+TELEGRAF = {"name": "power", "tags": {"metering_point": "P"}, "fields": {"kw": 1}, "timestamp": 1}
+SLIPS = [
+    (changed(SAMPLE, power_kw="1,5"), "write the number without quotes, as 1.5", "P"),
+    (changed(SAMPLE, power_kw=[1, "2"]), "write the number without quotes, as 2", "P"),
+    (("telemetry", encoded(TELEGRAF)), "a Telegraf metric; set data_format", "P"),
+    (("telemetry", b"power,site=P kw=1.5 1768471200000000000"), "a Telegraf metric", None),
+    (("telemetry", b"\0\0\0\0\7\2P\x80\xc4"), "Avro or Protobuf; send JSON", None),
+    (("telemetry", b""), "a tombstone deletes nothing here; send a record", None),
+    (("telemetry", JSON[:-5]), "not valid JSON", "P"),
+]
+
+
+@pytest.mark.parametrize(("bad", "cure", "point"), SLIPS)
+def test_a_usual_slip_is_named_with_its_cure(simulate, bad, cure, point):
+    (rejected,) = simulate().run(bad)["rejected"].values()
+    assert cure in rejected["reason"]
+    assert rejected.get("metering_point") == point
+
+
+def test_a_long_run_of_digits_does_not_hold_a_worker_up(simulate):
+    simulation, began = simulate(), time.process_time()
+    (rejected,) = simulation.run(changed(SAMPLE, power_kw="1" * 40_000 + "x"))["rejected"].values()
+    assert rejected["reason"] == "power_kw: expected number or list, got text"
+    assert time.process_time() - began < 2
+
+
+def test_a_rejection_names_whose_record_it_was(simulate):
+    simulation = simulate()
+    value = encoded(changed(DECLARATION, provider="A", side="both")[1])
+    simulation.logs["activations", 0].append((b"its key", value, ms(simulation.now)))
+    (rejected,) = simulation.run()["rejected"].values()
+    named = pick(rejected, "metering_point", "provider", "key", "period_start")
+    assert named == ("P", "A", "its key", at(0))
+
+
 @pytest.mark.parametrize(
     "record",
     [
@@ -101,9 +167,11 @@ def test_the_largest_power_adds_up_exactly(simulate):
     assert out["energy"][key(0)]["telemetry_kwh"] == -500_000
 
 
-def test_a_sample_belongs_to_the_slot_that_its_time_falls_in(simulate):
-    out = simulate().run(changed(SAMPLE, start="2026-01-15T10:14:59.999999999Z"))
-    assert out["energy"].keys() == {key(0)}
+@pytest.mark.parametrize(("rulebook", "periods"), [(1, [0]), (2, [0, 1])])
+def test_a_sample_belongs_to_the_slot_that_its_time_falls_in(simulate, rulebook, periods):
+    """Under rulebook 2 it also holds through the next slot."""
+    out = simulate(rulebook=rulebook).run(changed(SAMPLE, start="2026-01-15T10:14:59.999999999Z"))
+    assert {k: e["samples"] for k, e in out["energy"].items()} == {key(p): 1 for p in periods}
 
 
 @pytest.mark.parametrize("code", ["10Y1001A1001A39I", "10YFI-1--------U", "10YLT-1001A0008Q"])

@@ -24,7 +24,7 @@ def test_asyncapi_has_a_channel_and_a_schema_for_each_topic():
 
 def test_the_demos_inputs_and_all_their_events_are_valid(simulate):
     now = datetime(2026, 6, 1, 12, tzinfo=UTC)
-    simulation, topics = simulate(now=now), {kind: topic for topic, kind in INPUTS.items()}
+    simulation, topics = simulate(now=now), {kind.record: topic for topic, kind in INPUTS.items()}
     for act in acts(sites(1, now)):
         records = [(topics[type(record)], msgspec.to_builtins(record)) for record in act.records]
         for topic, record in records:

@@ -1,101 +1,95 @@
-"""A batch of JSON records into columns. A bad record is rejected; its neighbours are not."""
+"""Decoding a batch of JSON records into columns. A bad record is rejected; the others are not."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+from msgspec import Struct, inspect
 
+from flexmon.columns import runs
 from flexmon.records import limits
+from flexmon.records.alike import AlikeFields, NotAlike
 from flexmon.records.batch import Batch
-from flexmon.records.columns import runs
+from flexmon.records.contract import Input
+from flexmon.records.decoded import Decoded
 from flexmon.records.faults import describe
-from flexmon.records.fields import Faults, converted
-from flexmon.records.inputs import (
-    ACTIVATIONS,
-    AGREEMENTS,
-    BASELINES,
-    CHOICES,
-    DIRECTIONS,
-    FILE_INPUTS,
-    MARKETS,
-    METER_READINGS,
-    ORDERS,
-    POINT_INPUTS,
-    PRICE_KINDS,
-    PRICES,
-    SIDES,
-    SOLAR_FORECASTS,
-    STORAGE,
-    TELEMETRY,
-    Activation,
-    Agreement,
-    Baseline,
-    MeterReading,
-    Order,
-    Price,
-    SolarForecast,
-    Storage,
-    Telemetry,
-    key_field,
-)
-from flexmon.records.outputs import Rejected
-from flexmon.records.points import check_point
-from flexmon.records.rows import (
-    Decoded,
-    Rows,
-)
-from flexmon.records.to_rows import TO_ROWS, Arrival
+from flexmon.records.field_types import plain_type
+from flexmon.records.fields import Faults, RecordFields, converted
+from flexmon.records.outputs.rejected import Rejected
+from flexmon.records.packed import Packed
+from flexmon.records.points import Coded, Coder, check_point
+from flexmon.records.rows import Rows
+from flexmon.records.wrappers import UNREADABLE, unwrapped
+from flexmon.rules.rulebook import Edition
 
-_DECODERS = {topic: msgspec.json.Decoder(record) for topic, record in FILE_INPUTS.items()}
-_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 _REMEMBERED_POINTS = 1_000_000
-_good_points: dict[str, str] = {}
+_good_points: set[str] = set()
 # So that the parsed objects are still in the processor's cache when they are read.
 _PART_BYTES = 100_000
-# These keep the place of an unreadable record, until it is left out with the other faulty ones.
-_STAND_INS: dict[str, object] = {
-    TELEMETRY: Telemetry("", "", 0),
-    METER_READINGS: MeterReading("", ""),
-    ACTIVATIONS: Activation("", "", MARKETS[0], SIDES[0], 0),
-    BASELINES: Baseline("", "", 0, 0),
-    SOLAR_FORECASTS: SolarForecast("", "", 0),
-    AGREEMENTS: Agreement("", "", "", "", 1, ""),
-    STORAGE: Storage("", 1, "", ""),
-    ORDERS: Order("", "", MARKETS[0], DIRECTIONS[0], 0, 0),
-    PRICES: Price("", PRICE_KINDS[0], 0),
-}
-_NUMBERS = {"methodology": ("1", "2"), "scheme": ("1", "2", "3", "4")}
+
+
+class _Read(NamedTuple):
+    keys: Coded
+    rows: Rows
+    faults: Faults
+    unreadable: Faults
+    """The faults that leave not even a record's key known."""
 
 
 def decode(batch: Batch) -> tuple[Decoded, list[Rejected]]:
-    topic, sizes = batch.source.topic, np.fromiter(map(len, batch.values), np.int64, len(batch))
-    points: list[str] = []
+    try:
+        keys, rows, faults, unreadable = _read_alike(batch)
+    except NotAlike:
+        keys, rows, faults, unreadable = _read_each(batch)
+    # A record's first fault counts, and its id is the first field.
+    bad_points = _bad_points(keys) if batch.source.input.is_about_points else {}
+    faults |= bad_points | unreadable | batch.refusals
+    return Decoded(batch, keys, rows).without(faults), batch.reject(faults)
+
+
+def _read_alike(batch: Batch) -> _Read:
+    kind = batch.source.input
+    if not (isinstance(batch.values, Packed) and batch.values and kind.is_about_points):
+        raise NotAlike
+    fields = AlikeFields(kind.record_in(batch.edition), batch.values, batch.receipts_ms)
+    keys, rows = fields.coded("metering_point"), kind.to_rows(fields)
+    fields.check_the_rest()
+    return _Read(keys, rows, fields.faults, {})
+
+
+def _read_each(batch: Batch) -> _Read:
+    kind, values, keys = batch.source.input, list(batch.values), Coder()
+    sizes = np.fromiter(map(len, values), np.int64, len(values))
     parts: list[Rows] = []
     faults: Faults = {}
+    unreadable: Faults = {}
+    receipts_ms, in_file = batch.receipts_ms, batch.source.file is not None
     for part in runs(np.cumsum(sizes) // _PART_BYTES) or [slice(0, 0)]:
         found: Faults = {}
-        records = _parse(topic, batch.values[part], int(sizes[part].max(initial=0)), found)
-        if topic in POINT_INPUTS:
-            points += _points([record.metering_point for record in records], found)
-        else:
-            points += [getattr(record, key_field(topic)) for record in records]
-        arrival = Arrival(batch.arrivals_ms[part], batch.source.file is not None)
-        parts.append(TO_ROWS[topic](records, arrival, found))
+        records = _parse(kind, batch.edition, values[part], int(sizes[part].max(initial=0)), found)
+        fields = RecordFields(records, receipts_ms[part], found, in_file=in_file)
+        own_keys = fields.values(kind.key) if kind.key else [kind.name] * len(records)
+        keys.add(own_keys)
+        unreadable |= {part.start + record: reason for record, reason in found.items()}
+        parts.append(kind.to_rows(fields))
         parts[-1].record += part.start
         faults |= {part.start + record: reason for record, reason in found.items()}
-    decoded = Decoded(batch, points, type(parts[0]).concat(parts))
-    return decoded.without(faults), batch.reject(faults)
+    return _Read(keys.coded(), type(parts[0]).concat(parts), faults, unreadable)
 
 
-def _parse(topic: str, values: Sequence[bytes], largest: int, faults: Faults) -> list[Any]:
-    parse = _DECODERS[topic].decode
+def _parse(
+    kind: Input, edition: Edition, values: Sequence[bytes], largest: int, faults: Faults
+) -> list[Any]:
+    record = kind.record_in(edition)
+    parse = _decoder(record).decode
     if largest <= limits.RECORD_BYTES:
-        with suppress(*_UNREADABLE):
+        with suppress(*UNREADABLE):
             return list(map(parse, values))
-    records = [_STAND_INS[topic]] * len(values)
+    records = [_stand_in(kind, record)] * len(values)
     for i, value in enumerate(values):
         if len(value) > limits.RECORD_BYTES:
             faults[i] = f"record: {len(value):,} bytes; the limit is {limits.RECORD_BYTES:,}"
@@ -103,24 +97,51 @@ def _parse(topic: str, values: Sequence[bytes], largest: int, faults: Faults) ->
             faults[i] = "record: empty"
         else:
             try:
-                records[i] = parse(value)
-            except _UNREADABLE as error:
-                faults[i] = _with_choices(describe(error))
+                records[i] = _parse_one(parse, value, edition)
+            except UNREADABLE as error:
+                faults[i] = _with_choices(kind, describe(error))
     return records
 
 
-def _with_choices(fault: str) -> str:
-    choices = (CHOICES | _NUMBERS).get(fault.partition(":")[0])
-    return f"{fault}; use one of {', '.join(choices)}" if choices else fault
-
-
-def _points(names: list[str], faults: Faults) -> list[str]:
-    """A good id is checked once, and is the same object each time, which makes look-ups quick."""
+def _parse_one(parse: Callable[[bytes], Struct], value: bytes, edition: Edition) -> Struct:
     try:
-        return list(map(_good_points.__getitem__, names))
-    except KeyError:
-        lengths = converted("metering_point", names, lambda name: len(check_point(name)), faults)
+        return parse(value)
+    except UNREADABLE:
+        if edition < Edition.SECOND or (inner := unwrapped(value)) == value:
+            raise
+    return parse(inner)
+
+
+@cache
+def _decoder(record: type[Struct]) -> msgspec.json.Decoder[Any]:
+    return msgspec.json.Decoder(record)
+
+
+@cache
+def _stand_in(kind: Input, record: type[Struct]) -> Struct:
+    """An empty record. It keeps the place of an unreadable one, until the faulty are left out."""
+
+    def empty(field: msgspec.structs.FieldInfo) -> object:
+        if field.name in kind.choices:
+            return kind.choices[field.name][0]
+        return "" if isinstance(plain_type(field.type), inspect.StrType) else 0
+
+    fields = msgspec.structs.fields(record)
+    return record(**{field.name: empty(field) for field in fields if field.required})
+
+
+def _with_choices(kind: Input, fault: str) -> str:
+    choices = kind.choices.get(fault.partition(":")[0])
+    return f"{fault}; use one of {', '.join(map(str, choices))}" if choices else fault
+
+
+def _bad_points(points: Coded) -> Faults:
+    """Check metering point ids. A good one is checked only once."""
+    faults: Faults = {}
+    if not _good_points.issuperset(points.names):
+        lengths = converted("metering_point", points.names, lambda n: len(check_point(n)), faults)
         if len(_good_points) > _REMEMBERED_POINTS:
             _good_points.clear()
-        _good_points.update({name: name for name in compress(names, lengths.tolist())})
-        return names
+        _good_points.update(compress(points.names, lengths.tolist()))
+    bad = np.flatnonzero(np.isin(points.codes, list(faults))).tolist() if faults else []
+    return {record: faults[points.codes[record]] for record in bad}

@@ -18,7 +18,7 @@ _JSON_WORDS = {
 
 
 class Fault(ValueError):
-    """One value is unusable. The message gives the cause; the caller knows the field."""
+    """The error for one unusable value. Its message gives the cause; the caller knows the field."""
 
 
 def shown(text: str) -> str:

@@ -1,24 +1,31 @@
 """What one fetch brought from one partition."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from flexmon.columns import Flags, Ints
 from flexmon.records.batch import Batch, Source
-from flexmon.records.outputs import Rejected
-from flexmon.rules.arrays import Flags, Ints
+from flexmon.records.editions import EditionEnds
+from flexmon.records.inputs import ADMITTED
+from flexmon.records.origin import Origin, origin_of
+from flexmon.records.outputs.rejected import Rejected
+from flexmon.rules.rulebook import Edition
 
-_NOT_STAMPED = "arrival: the record has its producer's time; the topic must use LogAppendTime"
+NOT_STAMPED = "arrival: the record has its producer's time; the topic must use LogAppendTime"
 
 
 @dataclass(frozen=True)
 class Fetched:
-    """Every committed record from `start` up to, and without, `end`. There may be none."""
+    """One partition's committed records, from offset `start` up to but not including `end`.
+
+    There may be none.
+    """
 
     topic: str
-    """Without the prefix."""
+    """The topic's name, without the prefix."""
     partition: int
     start: int
     end: int
@@ -26,8 +33,9 @@ class Fetched:
     times_ms: Ints
     stamped_by_broker: Flags
     keys: Sequence[bytes]
-    """Empty unless they were asked for."""
     values: Sequence[bytes]
+    headers: Sequence[bytes] = ()
+    """Each record's origin, undecoded; empty if none has one."""
 
     @classmethod
     def empty(cls, topic: str, partition: int, position: int) -> Self:
@@ -48,17 +56,31 @@ class Fetched:
             stamped_by_broker=self.stamped_by_broker[kept],
             keys=self.keys[kept],
             values=self.values[kept],
+            headers=self.headers[kept],
         )
 
     @property
     def arrivals_ms(self) -> Ints:
-        """0 where a producer chose the time, since that one could be backdated or wild."""
+        """Each record's time of arrival; 0 where a producer chose it, as it could be false."""
         return np.where(self.stamped_by_broker, self.times_ms, 0)
 
-    def to_batch(self, prefix: str, since_ms: int) -> tuple[Batch, list[Rejected]]:
-        source = Source(self.topic, prefix, self.partition)
-        batch = Batch.from_topic(source, self.values, self.offsets, self.arrivals_ms, since_ms)
-        if self.stamped_by_broker.all():
-            return batch, []
-        faults = dict.fromkeys(np.flatnonzero(~self.stamped_by_broker).tolist(), _NOT_STAMPED)
-        return batch.take(np.flatnonzero(self.stamped_by_broker)), batch.reject(faults)
+    @property
+    def origins(self) -> list[Origin | None]:
+        is_admitted = self.topic in ADMITTED
+        known = {each: origin_of(each, is_admitted=is_admitted) for each in set(self.headers)}
+        return list(map(known.__getitem__, self.headers))
+
+    def to_batches(
+        self, prefix: str, since_ms: int, editions: EditionEnds, latest: Edition
+    ) -> Iterator[tuple[Batch, list[Rejected]]]:
+        """A batch for each edition, with the rejections of records that have no time of arrival."""
+        source = Source.in_kafka(prefix, self.topic, self.partition)
+        whole = Batch.from_topic(source, self.values, self.offsets, self.arrivals_ms, since_ms)
+        unstamped = self.offsets[~self.stamped_by_broker]
+        for batch in editions.split(replace(whole, keys=self.keys, origins=self.origins), latest):
+            if not len(unstamped):
+                yield batch, []
+                continue
+            is_bad = np.isin(batch.positions, unstamped)
+            faults = dict.fromkeys(np.flatnonzero(is_bad).tolist(), NOT_STAMPED)
+            yield batch.take(np.flatnonzero(~is_bad)), batch.reject(faults)

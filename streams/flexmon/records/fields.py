@@ -1,32 +1,136 @@
-"""One field of many records, as a column. A bad value is noted, and costs only its record."""
+"""The fields of a batch of records, as columns. A bad value costs only its own record."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import count
 from typing import Any, TypeVar
 
 import numpy as np
 
+from flexmon.columns import Flags, Floats, Ints, Texts, floats, texts
 from flexmon.records import limits
-from flexmon.records.columns import texts
 from flexmon.records.faults import Fault
-from flexmon.records.inputs import (
-    CHOICES,
-    Activation,
-    Order,
+from flexmon.records.rows import NO_END, NOT_GIVEN
+from flexmon.records.times import (
+    MICROSECONDS,
+    PERIOD_US,
+    format_ms,
+    parse_instant,
+    parse_many,
+    parse_period,
+    parse_time,
 )
-from flexmon.records.rows import (
-    NO_END,
-    NOT_GIVEN,
-)
-from flexmon.records.times import MICROSECONDS, PERIOD_US, format_ms, parse_period, parse_time
-from flexmon.rules.arrays import Flags, Ints, Texts
-from flexmon.rules.periods import PERIOD_SECONDS
-from flexmon.rules.rounding import in_parts, thousandths
+from flexmon.rules.rounding import in_parts
 
 T = TypeVar("T")
+N = TypeVar("N", int, Ints)
 Faults = dict[int, str]
 """The first fault of each bad record, by its place in the batch."""
+
+
+class RecordFields:
+    """The fields of parsed records as columns, for an input's `to_rows` to read.
+
+    An absent number or time is `NOT_GIVEN`. `formats/fast_csv.py` overrides the first five methods,
+    and so shares every check.
+    """
+
+    def __init__(
+        self, records: Sequence[Any], arrivals_ms: Ints, faults: Faults, *, in_file: bool
+    ) -> None:
+        self._records, self.arrivals_ms = records, arrivals_ms
+        self.faults, self.in_file = faults, in_file
+
+    def values(self, name: str) -> list[Any]:
+        return _column_reader(name)(self._records)
+
+    def parsed(self, name: str, parse: Callable[[str], int]) -> Ints:
+        def if_given(text: str | None) -> int:
+            return NOT_GIVEN if text is None else parse(text)
+
+        return converted(name, self.values(name), if_given, self.faults)
+
+    def numbers(self, name: str) -> Floats:
+        """A field's numbers, with NaN where there is none."""
+        return floats(self.values(name))
+
+    def texts(self, name: str) -> Texts:
+        return texts(["" if value is None else str(value) for value in self.values(name)])
+
+    def flags(self, name: str) -> Flags:
+        return np.array(self.values(name), bool)
+
+    @property
+    def places(self) -> Ints:
+        """Each record's place in the batch."""
+        return np.arange(len(self.arrivals_ms))
+
+    def has(self, name: str) -> bool:
+        """Whether the records' edition knows this field."""
+        return bool(self._records) and hasattr(self._records[0], name)
+
+    def has_lists(self, name: str) -> bool:
+        return list in set(map(type, self.values(name)))
+
+    def whole(self, name: str) -> Ints:
+        return np.array(self.values(name), np.int64)
+
+    def thousandths(self, name: str) -> Ints:
+        """kW as W, or kWh as Wh."""
+        return self._in_parts(name, 1000)
+
+    def millionths(self, name: str) -> Ints:
+        return self._in_parts(name, 1_000_000)
+
+    def times_us(self, name: str) -> Ints:
+        return self.parsed(name, parse_time)
+
+    def instants_us(self, name: str) -> Ints:
+        """The same, for a field that may also hold Unix time, and may differ in every record."""
+        values = self.values(name)
+        if (times_us := parse_many(values)) is not None:
+            return times_us
+        return converted(name, values, parse_instant, self.faults)
+
+    def periods(self) -> Ints:
+        periods = self.parsed("period_start", parse_period)
+        self.check_ahead("period_start", periods * PERIOD_US)
+        return periods
+
+    def validity(self) -> tuple[Ints, Ints]:
+        """The first period that starts in each record's span, and the first after the span."""
+        from_us = self.times_us("valid_from")
+        # Many systems write the year 9999 for no end.
+        to_us = self.parsed("valid_to", lambda t: NOT_GIVEN if t[:5] == "9999-" else parse_time(t))
+        self.check_ahead("valid_from", from_us)
+        is_open = to_us == NOT_GIVEN
+        self.refuse(~is_open & (to_us < from_us), "valid_to: before valid_from")
+        return -(-from_us // PERIOD_US), np.where(is_open, NO_END, -(-to_us // PERIOD_US))
+
+    def check_ahead(
+        self, name: str, times_us: Ints, allowed_seconds: int = limits.OTHERS_AHEAD_SECONDS
+    ) -> None:
+        ahead = times_us > latest_allowed_us(self.arrivals_ms, allowed_seconds)
+        self.refuse(ahead, lambda i: too_far_ahead(name, allowed_seconds, int(self.arrivals_ms[i])))
+
+    def refuse(self, is_faulty: Flags, reason: str | Callable[[int], str]) -> None:
+        for record in np.flatnonzero(is_faulty).tolist():
+            self.faults.setdefault(record, reason if isinstance(reason, str) else reason(record))
+
+    def _in_parts(self, name: str, parts: int) -> Ints:
+        numbers = self.numbers(name)
+        if not (absent := np.isnan(numbers)).any():
+            return in_parts(numbers, parts)
+        return np.where(absent, NOT_GIVEN, in_parts(np.nan_to_num(numbers), parts))
+
+
+@cache
+def _column_reader(field: str) -> Callable[[Sequence[Any]], list[Any]]:
+    """Python reads an attribute that is spelt out three times as fast as `attrgetter` does."""
+    assert field.isidentifier()
+    reader: Callable[..., list[Any]] = eval(f"lambda records: [each.{field} for each in records]")
+    return reader
 
 
 def converted(field: str, values: Sequence[T], convert: Callable[[T], int], faults: Faults) -> Ints:
@@ -51,69 +155,5 @@ def too_far_ahead(field: str, allowed_seconds: int, arrival_ms: int) -> str:
     return f"{field}: more than {allowed} after the time of arrival, {format_ms(arrival_ms)}"
 
 
-def check_ahead(
-    field: str, times_us: Ints, allowed_seconds: int, arrivals_ms: Ints, faults: Faults
-) -> None:
-    ahead = times_us > arrivals_ms * 1000 + allowed_seconds * MICROSECONDS
-    for i in np.flatnonzero(ahead).tolist():
-        faults.setdefault(i, too_far_ahead(field, allowed_seconds, int(arrivals_ms[i])))
-
-
-def period_starts(starts: list[str], arrivals_ms: Ints, faults: Faults) -> Ints:
-    periods = converted("period_start", starts, parse_period, faults)
-    starts_us = periods * PERIOD_SECONDS * MICROSECONDS
-    check_ahead("period_start", starts_us, limits.OTHERS_AHEAD_SECONDS, arrivals_ms, faults)
-    return periods
-
-
-def optional_thousandths(values: list[float | None]) -> Ints:
-    numbers = np.array(values, np.float64)
-    return np.where(np.isnan(numbers), NOT_GIVEN, thousandths(np.nan_to_num(numbers)))
-
-
-def millionths(values: list[float | None]) -> Ints:
-    numbers = np.array(values, np.float64)
-    return np.where(np.isnan(numbers), NOT_GIVEN, in_parts(np.nan_to_num(numbers), 1_000_000))
-
-
-def positions(records: Sequence[Any], field: str) -> Ints:
-    return np.array([CHOICES[field].index(getattr(record, field)) for record in records], np.int64)
-
-
-def ids(records: Sequence[Activation | Order]) -> Texts:
-    return texts(["" if record.id is None else str(record.id) for record in records])
-
-
-def optional_times(field: str, records: Sequence[Any], faults: Faults) -> Ints:
-    written = [getattr(record, field) for record in records]
-
-    def instant(text: str | None) -> int:
-        # Many systems write the year 9999 for no end.
-        is_absent = text is None or (field == "valid_to" and text.startswith("9999-"))
-        return NOT_GIVEN if is_absent else parse_time(text)
-
-    return converted(field, written, instant, faults)
-
-
-def optional_texts(records: Sequence[Any], field: str) -> Texts:
-    return texts([getattr(record, field) or "" for record in records])
-
-
-def whole_wh(records: Sequence[Any], field: str) -> Ints:
-    return thousandths(np.array([getattr(record, field) for record in records], np.float64))
-
-
-def validity(records: Sequence[Any], arrivals_ms: Ints, faults: Faults) -> tuple[Ints, Ints]:
-    """The first period that starts in the span, and the first after it. The end may be far off."""
-    from_us, to_us = (
-        optional_times(field, records, faults) for field in ("valid_from", "valid_to")
-    )
-    check_ahead("valid_from", from_us, limits.OTHERS_AHEAD_SECONDS, arrivals_ms, faults)
-    is_open = to_us == NOT_GIVEN
-    note(~is_open & (to_us < from_us), "valid_to: before valid_from", faults)
-    return -(-from_us // PERIOD_US), np.where(is_open, NO_END, -(-to_us // PERIOD_US))
-
-
-def note(is_faulty: Flags, reason: str, faults: Faults) -> None:
-    for record in np.flatnonzero(is_faulty).tolist():
-        faults.setdefault(record, reason)
+def latest_allowed_us(arrival_ms: N, allowed_seconds: int) -> N:
+    return arrival_ms * 1000 + allowed_seconds * MICROSECONDS

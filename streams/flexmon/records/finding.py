@@ -1,10 +1,10 @@
-"""Something worth a look, beyond the regulation. It never changes a verdict."""
+"""The record of a finding: an observation beyond the regulation, which never changes a verdict."""
 
 from typing import Annotated, Literal, get_args
 
 from msgspec import Meta, Struct
 
-from flexmon.records.inputs import Time
+from flexmon.records.field_types import Time
 
 FindingKind = Literal[
     "meter_rounding",
@@ -25,9 +25,15 @@ FindingKind = Literal[
     "opposing_declarations",
     "rise_on_idle_side",
     "silence",
+    "delivery_not_on_meter",
+    "impossible_side",
+    "baseline_raised_when_ordered",
+    "crossed_zero",
+    "no_telemetry",
+    "spike",
 ]
 FINDING_KINDS: tuple[FindingKind, ...] = get_args(FindingKind)
-"""Their places are stored, so new ones go last."""
+"""Positions in this are stored, so new kinds go last."""
 
 
 class Finding(Struct, gc=False, omit_defaults=True):
@@ -40,7 +46,9 @@ class Finding(Struct, gc=False, omit_defaults=True):
     shift_minutes: Annotated[
         int | None, Meta(description="Positive if the telemetry's clock is ahead.")
     ] = None
-    since: Annotated[Time | None, Meta(description="When a gap, freeze or silence began.")] = None
+    since: Annotated[
+        Time | None, Meta(description="When a gap, freeze, spike or silence began.")
+    ] = None
     seconds: Annotated[int | None, Meta(description="The length of the gaps or the freeze.")] = None
     deadline: Time | None = None
     ordered_at: Time | None = None

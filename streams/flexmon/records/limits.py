@@ -9,6 +9,16 @@ POWER_KW = 2_000_000
 ENERGY_KWH = POWER_KW // PERIODS_PER_HOUR
 PRICE_EUR_MWH = 1_000_000
 SAMPLES_PER_RECORD = DAY_SECONDS // SLOT_SECONDS
+SIGNALS_PER_RECORD = DAY_SECONDS
+FREQUENCY_HZ = 100
 FIRST_YEAR = 2000
 TELEMETRY_AHEAD_SECONDS = HOUR_SECONDS
 OTHERS_AHEAD_SECONDS = 45 * DAY_SECONDS
+
+# These count what has come before, so they apply on topics, and not in files.
+SAMPLES_PER_PERIOD = 20_000
+"""Samples at their instants, repeats included. Slot values replace each other, and are free."""
+DECLARATIONS_PER_PERIOD = 1000
+POINTS = 1_500_000
+POINTS_WITHOUT_AGREEMENT = 1_200_000
+"""Past this only an agreement adds a point, so that made-up ids cannot lock a real one out."""

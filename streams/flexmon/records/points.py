@@ -2,13 +2,17 @@
 
 import logging
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
+import numpy as np
+
+from flexmon.columns import Ints
 from flexmon.records import limits
 from flexmon.records.faults import Fault, shown
-from flexmon.rules.arrays import Ints
 
 logger = logging.getLogger(__name__)
 
@@ -18,7 +22,7 @@ EIC_SHAPE = re.compile(r"[0-9]{2}[A-Z][0-9A-Z-]{13}")
 
 @dataclass(frozen=True)
 class Coded(Sequence[str]):
-    """Many ids, as places in a list of the distinct ones."""
+    """A dictionary-encoded list of ids: each is a place in a list of the distinct ones."""
 
     names: list[str]
     codes: Ints
@@ -33,6 +37,20 @@ class Coded(Sequence[str]):
         return map(self.names.__getitem__, self.codes.tolist())
 
 
+class Coder:
+    """Encodes ids as they come. Its few distinct ones stay in the processor's cache."""
+
+    def __init__(self) -> None:
+        self._places: dict[str, int] = defaultdict(count().__next__)
+        self._codes: list[Ints] = []
+
+    def add(self, names: Sequence[str]) -> None:
+        self._codes.append(np.fromiter(map(self._places.__getitem__, names), np.int64, len(names)))
+
+    def coded(self) -> Coded:
+        return Coded(list(self._places), np.concatenate(self._codes))
+
+
 def check_point(point: str) -> str:
     if not point.strip():
         raise Fault("empty")
@@ -44,7 +62,10 @@ def check_point(point: str) -> str:
 
 
 def warn_of_wrong_eics(points: Iterable[str]) -> None:
-    """Only a warning, since the operator's own examples have wrong check characters."""
+    """Warn of EICs with a wrong check character.
+
+    They pass, as the operator's examples have them.
+    """
     wrong = [p for p in points if EIC_SHAPE.fullmatch(p) and p[15] != eic_check_character(p)]
     if wrong:
         more = f" ({len(wrong) - 1:,} more like it)" if len(wrong) > 1 else ""

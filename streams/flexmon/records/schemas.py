@@ -8,52 +8,49 @@ from typing import Any
 import msgspec
 
 from flexmon import __version__
-from flexmon.records.inputs import INPUTS, METER_READINGS, key_field
-from flexmon.records.outputs import BASELINE_ACCURACY, OUTPUTS, PORTFOLIO_IMBALANCES, REJECTED
+from flexmon.records.contract import Input, Output, kafka_name
+from flexmon.records.inputs import INPUTS
+from flexmon.records.outputs import OUTPUTS
 
 # Draft 7 is the one that every AsyncAPI tool must understand.
 _DIALECT = "http://json-schema.org/draft-07/schema#"
+_TOPICS: list[Input | Output] = [*INPUTS.values(), *OUTPUTS.values()]
 
 
 def documents() -> dict[str, str]:
     """The text of each file in `schemas/`, by name."""
-    found = {f"{topic}.schema.json": _schema(topic) for topic in INPUTS | OUTPUTS}
+    found = {f"{topic.name}.schema.json": _schema(topic) for topic in _TOPICS}
     found["asyncapi.json"] = _asyncapi()
     return {name: json.dumps(document, indent=2) + "\n" for name, document in found.items()}
 
 
-def _schema(topic: str) -> dict[str, Any]:
-    record = (INPUTS | OUTPUTS)[topic]
+def _schema(topic: Input | Output) -> dict[str, Any]:
+    record = topic.record
     _, definitions = msgspec.json.schema_components([record], ref_template="#/definitions/{name}")
     schema = {"$schema": _DIALECT, **definitions.pop(record.__name__)}
-    if topic == METER_READINGS:
-        schema["anyOf"] = [
-            {"required": [field], "properties": {field: {"type": "number"}}}
-            for field in ("consumption_kwh", "production_kwh")
-        ]
+    if isinstance(topic, Input):
+        schema.update(topic.more_schema)
     return schema | ({"definitions": definitions} if definitions else {})
 
 
-def _key(topic: str) -> str:
-    if topic in INPUTS:
-        return f"<{key_field(topic)}>; any key, or none, gives the same results"
-    return {
-        REJECTED: "<topic>|<partition>|<offset>",
-        PORTFOLIO_IMBALANCES: "<provider>|<period_start>|<market>|<direction>",
-        BASELINE_ACCURACY: "<provider>|<month>",
-    }.get(topic, "<metering_point>|<period_start>")
+def _key(topic: Input | Output) -> str:
+    if isinstance(topic, Input):
+        usual = f"<{topic.key}>" if topic.key else topic.name
+        return f"{usual}; any key, or none, gives the same results"
+    return "|".join(f"<{field}>" for field in topic.key)
 
 
 def _asyncapi() -> dict[str, Any]:
     channels, operations = {}, {}
-    for topic, record in (INPUTS | OUTPUTS).items():
+    for declared in _TOPICS:
+        topic, record = declared.name, declared.record
         message = {
             "summary": record.__doc__,
             "payload": {"$ref": f"./{topic}.schema.json"},
-            "bindings": {"kafka": {"key": {"type": "string", "description": _key(topic)}}},
+            "bindings": {"kafka": {"key": {"type": "string", "description": _key(declared)}}},
         }
         channels[topic] = {
-            "address": f"{{prefix}}.{topic}",
+            "address": kafka_name("{prefix}", topic),
             "parameters": {"prefix": {"default": "flexmon"}},
             "messages": {record.__name__: message},
         }

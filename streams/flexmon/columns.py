@@ -1,5 +1,6 @@
-"""Tables as dataclasses of equally long numpy arrays."""
+"""Columns of numpy arrays: their types, tables made of them, and helpers for runs of rows."""
 
+import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -7,11 +8,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from flexmon.rules.arrays import Flags, Ints, Texts
+Ints = NDArray[np.int64]
+Smalls = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+Texts = NDArray[np.object_]
 
 
 @dataclass
 class Columns:
+    """A table: a dataclass whose fields are numpy arrays of one length."""
+
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
@@ -20,12 +27,32 @@ class Columns:
         return vars(self)
 
     def take(self, rows: Ints | Flags | slice) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:
+            rows = np.flatnonzero(rows)  # Once, and not for each column.
         return type(self)(**{name: column[rows] for name, column in self.columns.items()})
+
+    def put(self, rows: Ints | Flags, other: Self) -> None:
+        for name, column in self.columns.items():
+            column[rows] = other.columns[name]
+
+    def differs_from(self, other: Self) -> Flags:
+        differs = np.zeros(len(self), bool)
+        for name, column in self.columns.items():
+            differs |= column != other.columns[name]
+        return differs
 
     @classmethod
     def concat(cls, parts: Sequence[Self]) -> Self:
         names = parts[0].columns
         return cls(**{name: np.concatenate([p.columns[name] for p in parts]) for name in names})
+
+
+def floats(values: Sequence[float | None]) -> Floats:
+    """With NaN for None. The result may be read-only."""
+    try:
+        return np.frombuffer(struct.pack(f"{len(values)}d", *values))  # Twice as fast as numpy.
+    except struct.error:
+        return np.array(values, np.float64)
 
 
 def texts(values: Sequence[str | None]) -> Texts:
@@ -40,7 +67,7 @@ def ranks(values: Texts) -> Ints:
 
 
 def sums_by(groups: Ints, values: Ints | Flags, count: int) -> Ints:
-    """Exact, unlike `bincount`, which adds floats."""
+    """Sum the values of each group. It is exact, unlike `bincount`, which adds floats."""
     sums = np.zeros(count, np.int64)
     np.add.at(sums, groups, values.astype(np.int64, copy=False))
     return sums
@@ -79,6 +106,25 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
 
 
 def distinct(values: Ints) -> Ints:
-    """Sorted, and quick for values that come in runs or nearly in order."""
+    """The distinct values, sorted. It is quick for values that come in runs or nearly in order."""
     ordered = np.sort(values[run_starts(values)], kind="stable")
     return ordered[run_starts(ordered)]
+
+
+def without(values: Ints, others: Ints) -> Ints:
+    """As `setdiff1d`, and as quick as `distinct`."""
+    values, others = distinct(values), distinct(others)
+    is_kept: Flags = others.searchsorted(values) == others.searchsorted(values, "right")
+    return values[is_kept]
+
+
+def groups_of_several(groups: Ints, among: Flags | None = None) -> list[Ints]:
+    """The rows of each group that has more than one, in their order."""
+    rows = np.arange(len(groups)) if among is None else np.flatnonzero(among)
+    rows = rows[np.argsort(groups[rows], kind="stable")]
+    starts = run_starts(groups[rows])
+    ends = starts + run_lengths(starts, len(rows))
+    several = ends - starts > 1
+    return [
+        rows[a:b] for a, b in zip(starts[several].tolist(), ends[several].tolist(), strict=True)
+    ]
