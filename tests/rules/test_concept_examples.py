@@ -1,8 +1,15 @@
 """The worked examples of Elering's concept document, with its own numbers."""
 
+from functools import partial
+
 import pytest
 
 from tests.support.records import declaration, key, pick, reading, steady
+
+
+@pytest.fixture(params=[1, 2], ids="rulebook {}".format)
+def simulate(simulate, request):
+    return partial(simulate, rulebook=request.param)
 
 
 def test_example_17_a_rebound_behind_one_meter_delivers_nothing(simulate):
@@ -24,8 +31,12 @@ def test_example_17_a_rebound_behind_one_meter_delivers_nothing(simulate):
 )
 @pytest.mark.parametrize(("side", "sign"), [("consumption", 1), ("production", -1)])
 def test_examples_18_to_20_the_baseline(simulate, declared_before, baseline, side, sign):
+    """The examples are of changes that took place, so the load before them was the baseline."""
     out = simulate().run(
-        steady(0, 4.0 * sign), declaration(0, declared_before, side), declaration(1, -0.1, side)
+        steady(-1, 4 * baseline * sign),
+        steady(0, 4.0 * sign),
+        declaration(0, declared_before, side),
+        declaration(1, -0.1, side),
     )
     assert out["validations"][key(1)]["baseline_kwh"] == baseline * sign
 

@@ -1,5 +1,6 @@
 from fractions import Fraction
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -11,8 +12,15 @@ def shares(out):
     return {d["id"]: d["delivered_kwh"] for d in out["validations"][key(1)]["declarations"]}
 
 
-def test_a_shortfall_is_shared_among_those_in_the_net_direction(simulate):
-    out = simulate().run(
+@pytest.mark.parametrize(
+    ("rulebook", "expected"),
+    [
+        pytest.param(1, (-1.333, -0.667, 1), id="1000 Wh short of the net, shared 2:1"),
+        pytest.param(2, (-0.667, -0.333, 0), id="1000 Wh seen up, shared 2:1, and nothing down"),
+    ],
+)
+def test_delivery_is_shared_in_proportion(simulate, rulebook, expected):
+    out = simulate(rulebook=rulebook).run(
         steady(0, 40),
         steady(1, 36),
         declaration(1, -2, id="a"),
@@ -20,8 +28,7 @@ def test_a_shortfall_is_shared_among_those_in_the_net_direction(simulate):
         declaration(1, 1, id="against"),
     )
     assert pick(out["validations"][key(1)], "declared_kwh", "delivered_kwh") == (-2, -1)
-    # 1000 Wh short, shared 2:1 as 667 and 333.
-    assert shares(out) == {"a": -1.333, "b": -0.667, "against": 1}
+    assert pick(shares(out), "a", "b", "against") == expected
 
 
 def test_in_an_unverifiable_period_every_declaration_delivers_nothing(simulate):

@@ -5,11 +5,11 @@ An error is held in millionths of a watt-hour.
 """
 
 from fractions import Fraction
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from flexmon.rules.arrays import Ints
+from flexmon.columns import Ints
 from flexmon.rules.rounding import nearest
 
 LIMIT_PERCENT = 20
@@ -21,10 +21,24 @@ Weighting = Literal["sum", "max"]
 Standing = Literal["good", "warned", "suspended"]
 
 
+class Suspension(NamedTuple):
+    """The operator's record of one. It lasts until the provider has proved its accuracy."""
+
+    provider: str
+    first: int
+    lifted: int | None
+    grounds: str | None
+
+    def meets(self, periods: range) -> bool:
+        return self.first < periods.stop and (
+            self.lifted is None or self.lifted > max(periods.start, self.first)
+        )
+
+
 def period_terms(
     baseline_wh: Ints, measured_wh: Ints, declared_wh: Ints, weighting: Weighting
 ) -> tuple[Ints, Ints, Ints]:
-    """For one side of each period: its volume, its weight, and its error share times its weight."""
+    """The volume, the weight and the weighted error share of one side of each period."""
     true_baseline_wh = np.maximum(measured_wh - declared_wh, 0)  # 1.1
     error_wh = np.abs(baseline_wh - true_baseline_wh)  # 1.2
     volume_wh = np.maximum(measured_wh - np.minimum(declared_wh, 0), 1)  # 1.3
@@ -39,7 +53,7 @@ def side_error(volume_wh: int, weight: int, weighted_error: int) -> int:
 
 
 def error_percent(error: int, volume_wh: int) -> Fraction:
-    """To six decimals, past which the millionths above are not exact."""
+    """The error in percent, to six decimals. Past those the millionths are not exact."""
     return Fraction(nearest(Fraction(100 * error, volume_wh)), MILLIONTHS)
 
 

@@ -1,29 +1,44 @@
 """Who may activate a point."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
-from flexmon.rules.arrays import Flags, Ints
+from flexmon.columns import Flags, Ints
 from flexmon.rules.verdict import NO_REASON, Reason
 
 
 class Methodology(IntEnum):
+    """How a point's baseline is found: submitted in advance, or derived from power."""
+
     SUBMITTED = 1
     POWER_BASED = 2
 
 
-def is_valid(first_period: Ints, end_period: Ints, period: Ints) -> Flags:
+def is_valid(first_period: Any, end_period: Any, period: Any) -> Any:
+    """It takes periods, or arrays of them."""
     return (first_period <= period) & (period < end_period)
 
 
-def exclusion(*, has_agreements: Flags, providers: Ints, is_named: Flags, is_agreed: Flags) -> Ints:
-    """Why a declaration does not count. `providers` have an agreement that is valid in its period.
+def exclusion(
+    *,
+    has_agreements: Flags,
+    providers: Ints,
+    is_named: Flags,
+    is_agreed: Flags,
+    is_qualified: Flags,
+) -> Ints:
+    """The reason why each declaration does not count, if any.
 
-    One that names no provider belongs to the only one that there is.
+    `providers` counts those with an agreement that is valid in its period. A declaration that names
+    no provider belongs to the only one that there is.
     """
-    return np.select(
-        [~has_agreements, providers == 0, is_named & ~is_agreed, ~is_named & (providers > 1)],
-        [NO_REASON, Reason.NO_AGREEMENT, Reason.OTHER_PROVIDER, Reason.PROVIDER_UNCLEAR],
-        NO_REASON,
-    )
+    table = {
+        NO_REASON: ~has_agreements,
+        Reason.NO_AGREEMENT: providers == 0,
+        Reason.OTHER_PROVIDER: is_named & ~is_agreed,
+        Reason.PROVIDER_UNCLEAR: ~is_named & (providers > 1),
+        Reason.NOT_QUALIFIED: ~is_qualified,
+    }
+    return np.select(list(table.values()), list(table), NO_REASON)

@@ -1,4 +1,4 @@
-"""Telemetry is due by 10:00, Estonian time, on the next day (5.2)."""
+"""The deadline for telemetry: 10:00, Estonian time, on the next day (5.2)."""
 
 from datetime import datetime, time, timedelta
 from functools import lru_cache
@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from flexmon.rules.arrays import Flags, Ints
+from flexmon.columns import Flags, Ints
 from flexmon.rules.periods import DAY_SECONDS, PERIOD_SECONDS
 
 MARKET_ZONE = ZoneInfo("Europe/Tallinn")
@@ -20,14 +20,14 @@ def deadline_ms(periods: Ints) -> Ints:
 
 
 def next_deadline_ms(now_ms: int) -> int:
-    """The earliest one that has not passed."""
+    """The earliest deadline that has not passed."""
     periods = (now_ms // 1000 - np.arange(9) * DAY_SECONDS // 4) // PERIOD_SECONDS
     deadlines = deadline_ms(periods)
     return int(deadlines[~has_passed(deadlines, now_ms)].min())
 
 
 def has_passed(deadline_ms: Ints, time_ms: Ints | int) -> Flags:
-    """10:00:00.000 is still on time."""
+    """Whether a time is past its deadline. 10:00:00.000 is still on time."""
     return time_ms > deadline_ms
 
 

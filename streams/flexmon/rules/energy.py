@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexmon.rules.arrays import Flags, Ints
+from flexmon.columns import Flags, Ints
 from flexmon.rules.periods import PERIODS_PER_HOUR
 from flexmon.rules.rounding import divide
 

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from flexmon.rules.arrays import Flags, Ints
+from flexmon.columns import Flags, Ints
 from flexmon.rules.rounding import divide
 
 TOLERANCE_PERCENT = 3
@@ -13,7 +13,7 @@ METER_STEP_WH = 2
 
 
 class Check(IntEnum):
-    """The numbers are stored."""
+    """The outcome of the 3% check. The numbers are stored."""
 
     INCOMPLETE = 1
     NO_METER = 2
@@ -35,7 +35,7 @@ def check(complete: Flags, has_reading: Flags, deviation_wh: Ints, tolerance_wh:
 
 
 def deviation_basis_points(deviation_wh: Ints, gross_wh: Ints) -> Ints:
-    """For display only: the check compares watt-hours."""
+    """The deviation in hundredths of a percent, for display only: the check compares watt-hours."""
     return divide(deviation_wh * 10_000, np.maximum(gross_wh, 1))
 
 

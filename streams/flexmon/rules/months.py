@@ -1,11 +1,12 @@
 """Calendar months in Estonian time, numbered as twelve times the year plus the month less one."""
 
+import re
 from datetime import date, datetime, time
 from functools import lru_cache
 
 import numpy as np
 
-from flexmon.rules.arrays import Ints
+from flexmon.columns import Ints
 from flexmon.rules.deadline import MARKET_ZONE
 from flexmon.rules.periods import PERIOD_SECONDS
 
@@ -38,11 +39,17 @@ def first_period_of(day: date) -> int:
     return int(datetime.combine(day, time(), MARKET_ZONE).timestamp()) // PERIOD_SECONDS
 
 
+def statements_due(month: int) -> datetime:
+    """A month's statements are due by the 8th of the next (4.3)."""
+    return datetime.combine(first_day(month + 1).replace(day=8), time.max, MARKET_ZONE)
+
+
 def month_name(month: int) -> str:
     return f"{first_day(month):%Y-%m}"
 
 
 def parse_month(name: str) -> int:
-    """Raises ValueError unless it is written as 2026-01."""
-    day = date.fromisoformat(f"{name}-01")
-    return day.year * 12 + day.month - 1
+    """Return the number of a month written as 2026-01. Anything else raises ValueError."""
+    if not re.fullmatch(r"2[0-9]{3}-(0[1-9]|1[0-2])", name):
+        raise ValueError(f"{name!r} is not a month such as 2026-01")
+    return int(name[:4]) * 12 + int(name[5:]) - 1

@@ -22,7 +22,10 @@ def as_block(watts: int, start_seconds: int, end_seconds: int) -> dict[int, int]
 
 
 def as_ramp(block: dict[int, int]) -> dict[int, int]:
-    """The Nordic shape: ten-minute ramps across both ends move a twelfth to each neighbour."""
+    """Give a block the Nordic shape.
+
+    Ten-minute ramps across both ends move a twelfth to each neighbour.
+    """
     ramped: dict[int, int] = {}
     for period, energy_wh in block.items():
         for neighbour, part in enumerate(apportion(energy_wh, _RAMP_TWELFTHS), period - 1):

@@ -5,24 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexmon.rules.arrays import Floats
+from flexmon.columns import Floats
 
 _STEPS = 4000
 
 
 class Curve(NamedTuple):
-    """The price at which each total is offered, with straight lines in between."""
+    """A supply curve: the price at which each total is offered, with straight lines in between."""
 
     quantity_mwh: Floats
     price_eur_mwh: Floats
 
     def price_at(self, quantity_mwh: float) -> float:
-        """At a step, the price of the last bid that is needed."""
+        """The price at a quantity. At a step, it is that of the last bid that is needed."""
         just_below = np.nextafter(quantity_mwh, -np.inf)
         return round(float(np.interp(just_below, *self)), 6)
 
 
 class NetBenefit(NamedTuple):
+    """The two sides of the net-benefit test: what consumers gain, and the compensation they pay."""
+
     consumers_gain_eur: Fraction
     compensation_eur: Fraction
 
@@ -32,7 +34,10 @@ class NetBenefit(NamedTuple):
 
 
 def smoothed(curve: Curve, width_share: float) -> Curve:
-    """A Gaussian mean, whose deviation is that share of the curve's span. It never falls."""
+    """Smooth a curve with a Gaussian whose deviation is `width_share` of the curve's span.
+
+    The result never falls.
+    """
     quantities = np.linspace(curve.quantity_mwh[0], curve.quantity_mwh[-1], _STEPS + 1)
     reach = min(round(4 * width_share * _STEPS), _STEPS)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (width_share * _STEPS)) ** 2)

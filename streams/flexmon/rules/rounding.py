@@ -1,10 +1,10 @@
-"""Rounding is half away from zero, everywhere."""
+"""Rounding to whole numbers, which is half away from zero everywhere."""
 
 from fractions import Fraction
 
 import numpy as np
 
-from flexmon.rules.arrays import Floats, Ints
+from flexmon.columns import Floats, Ints
 
 
 def divide(dividend: Ints, divisor: Ints | int) -> Ints:

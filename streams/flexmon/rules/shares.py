@@ -2,17 +2,13 @@
 
 from collections.abc import Sequence
 
-from flexmon.rules.verdict import Verdict
 
-
-def delivered_shares(changes_wh: Sequence[int], delivered_wh: int, verdict: int) -> list[int]:
+def delivered_shares(changes_wh: Sequence[int], delivered_wh: int) -> list[int]:
     """What each declared change of net offtake delivered. The shares add up to the total.
 
     Changes against the net direction offset the others and count as delivered. The rest bear
     the shortfall in proportion to their size.
     """
-    if verdict == Verdict.UNVERIFIABLE:
-        return [0] * len(changes_wh)
     shortfall = sum(changes_wh) - delivered_wh
     if shortfall == 0:
         return list(changes_wh)

@@ -6,13 +6,18 @@ HYBRID_SCHEME = 4
 
 
 class Flows(NamedTuple):
+    """The energy that passed one meter in each direction."""
+
     taken_wh: int
     """From the grid; or, at a store's own meter, charged."""
     given_wh: int
 
 
 def exempt_wh(grid: Flows, store: Flows | None) -> int:
-    """What only went through the store is charged once. Only scheme 4 has a store's meter."""
+    """The energy exempt from the fee, so that what only went through the store is charged once.
+
+    Only scheme 4 has a store's meter.
+    """
     return min(*grid, *(store or ()))
 
 
