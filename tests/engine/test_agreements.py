@@ -76,7 +76,7 @@ def test_a_changed_agreement_moves_the_point_between_portfolios(simulate):
 
     assert delivered() == [0, 0]
     assert delivered(agreement()) == [1, 0]
-    assert delivered(agreement(), reading(1, 9.2)) == [0.8, 0]
+    assert delivered(agreement(), steady(1, 36.8)) == [0.8, 0]
     assert delivered(agreement(valid_to=at(1)), agreement("B", valid_from=at(1))) == [0, 0.8]
 
 

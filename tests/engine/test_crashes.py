@@ -6,10 +6,12 @@ from datetime import timedelta
 
 import pytest
 
-from flexmon.engine import pages, slots, store
+from flexmon.engine import partition
+from flexmon.engine.facts import slots
+from flexmon.state import pages, store
 from tests.support.histories import assert_revisions_grow
-from tests.support.records import START, declaration, key, reading, steady, telemetry
-from tests.support.reference import Reference, comparable
+from tests.support.records import START, at, declaration, key, reading, sample, steady, telemetry
+from tests.support.reference import ALWAYS, NEVER, QUARTER, Reference, comparable
 from tests.support.simulation import BOUNDARIES, CONSUMED, INPUTS
 
 
@@ -20,22 +22,32 @@ def some_record(chance):
             steady(period, chance.choice([40, 36]), point=point),
             steady(period, chance.choice([40, 38]), point=point),
             telemetry(period, chance.choice([40, 0]), chance.randrange(3), point),
+            sample(period * 900_000 + chance.choice([-9000, -50, 50, 13_000]), 80, point),
             reading(period, chance.choice([10, 9]), point=point),
             declaration(period, chance.choice([-1, 0]), point=point),
+            declaration(period, chance.choice([-1, 0.5, 0]), market="afrr", point=point),
             (chance.choice(INPUTS), b"broken"),
         ]
     )
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_nothing_is_lost_or_counted_twice(simulate, tmp_path, monkeypatch, seed):
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("rulebook", [1, 2, "changes over"])
+def test_nothing_is_lost_or_counted_twice(simulate, tmp_path, monkeypatch, rulebook, seed):
     if seed % 2:  # So small that pages are evicted and blocks are split all the time.
         monkeypatch.setattr(pages, "RESIDENT_ROWS", 25)
         monkeypatch.setattr(slots, "_SEGMENT_SAMPLES", 100)
         monkeypatch.setattr(store, "_PART_BYTES", 150)
-    chance, reference, expected = random.Random(seed), Reference(), Counter()
-    simulation = simulate(2, tmp_path)
-    for _ in range(12):
+    if seed % 3 == 0:  # Everything is a burst, so validations go out ahead of the rest.
+        monkeypatch.setattr(partition, "_BURST_PERIODS", 0)
+    chance, expected = random.Random(seed), Counter()
+    reference = Reference(second_from=ALWAYS if rulebook == 2 else NEVER)
+    simulation = simulate(2, tmp_path, rulebook=2 if rulebook == 2 else 1)
+    for round_ in range(14):
+        if rulebook == "changes over" and round_ == seed:
+            simulation.settle()
+            simulation.change(rulebook_2_from=at(4))
+            reference.second_from, reference.knows_second = START + 4 * QUARTER, True
         for boundary in (*BOUNDARIES, None):
             topic, record = some_record(chance)
             simulation.now += timedelta(minutes=chance.choice([1, 40]))

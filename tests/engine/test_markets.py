@@ -6,27 +6,25 @@ from datetime import timedelta
 
 import pytest
 
-from flexmon.engine import pages, revisits
-from tests.support.commands import file_flags
+from flexmon.engine.facts import agreement_sweep
+from flexmon.state import pages
+from tests.support.commands import file_flags, setting_flags
 from tests.support.histories import assert_revisions_grow
-from tests.support.market import Market, comparable
-from tests.support.random_market import random_market
+from tests.support.market import comparable
+from tests.support.random_market import random_market, some_rules
 from tests.support.records import DEADLINE, START, iso
 from tests.support.schemas import assert_valid
 from tests.support.simulation import BOUNDARIES, CONSUMED, OUTPUTS
 
-CORRECTIONS = ["declared", "delivered"]
 
-
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(24))
 def test_any_batches_partitions_and_crashes(simulate, tmp_path, monkeypatch, seed):
-    if seed % 3:
+    if seed % 5 > 1:
         monkeypatch.setattr(pages, "RESIDENT_ROWS", 25)
-        monkeypatch.setattr(revisits, "_PAGES_AT_ONCE", 1)
-    chance, correction = random.Random(seed), CORRECTIONS[seed % 2]
+        monkeypatch.setattr(agreement_sweep, "_PAGES_AT_ONCE", 1)
+    chance, (settings, market) = random.Random(seed), some_rules(seed)
     # It starts before the periods, so that baselines are on time, and ends amid their deadlines.
-    simulation = simulate(2, tmp_path, START, baseline_correction=correction)
-    market = Market(correction)
+    simulation = simulate(2, tmp_path, START, **settings)
     for topic, record in random_market(chance, 70):
         simulation.now += timedelta(seconds=chance.choice([1, 1, 60]))
         simulation.now += timedelta(hours=1) * (topic == "telemetry" and chance.random() < 0.1)
@@ -59,11 +57,11 @@ def test_any_batches_partitions_and_crashes(simulate, tmp_path, monkeypatch, see
             assert_valid(topic, event)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(24))
 def test_files(check, tmp_path, seed):
-    records, market = random_market(random.Random(seed), 90), Market(CORRECTIONS[seed % 2])
+    records, (settings, market) = random_market(random.Random(seed), 90), some_rules(seed)
     for record in records:
         market.add(*record)
-    now = DEADLINE + timedelta(seconds=seed % 4 // 2)
-    flags = ["--as-of", iso(now), "--baseline-correction", market.correction]
+    now = DEADLINE + timedelta(seconds=seed % 5 // 3)
+    flags = ["--as-of", iso(now), *setting_flags(settings)]
     assert comparable(check(*file_flags(tmp_path, records), *flags).results) == market.results(now)

@@ -2,9 +2,9 @@ from datetime import timedelta
 
 import pytest
 
-from flexmon.engine.head import Head
-from flexmon.engine.store import FORMAT, Store
 from flexmon.errors import CannotRun
+from flexmon.state.head import Head
+from flexmon.state.store import FORMAT, Store
 from tests.support.records import START, declaration, key, pick, reading, steady, telemetry
 
 
@@ -102,18 +102,20 @@ def test_stored_bytes_stop_growing(simulate):
 
 def test_state_from_a_newer_version_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as newer:
-        newer.setattr("flexmon.engine.store.FORMAT", FORMAT + 1)
+        newer.setattr("flexmon.state.store.FORMAT", FORMAT + 1)
         store = Store(tmp_path / "newer.sqlite")
         store.put("head", b"{}")
-        changes = store.take_changes()
+        dirty = store.drain_changes()
         store._db.execute(f"PRAGMA user_version = {FORMAT + 1}")
         store.commit(0)
         store.close()
-    with pytest.raises(CannotRun, match=r"newer\.sqlite has format 3, from a newer flexmon"):
+    with pytest.raises(
+        CannotRun, match=rf"newer\.sqlite has format {FORMAT + 1}, from a newer flexmon"
+    ):
         Store(tmp_path / "newer.sqlite")
     store = Store(tmp_path / "fresh.sqlite")
-    with pytest.raises(CannotRun, match="the topic has format 3, from a newer flexmon"):
-        store.apply(changes, "the topic")
+    with pytest.raises(CannotRun, match=f"the topic has format {FORMAT + 1}, from a newer flexmon"):
+        store.apply(dirty, "the topic")
     store.close()
 
 

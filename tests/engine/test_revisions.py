@@ -1,5 +1,7 @@
 from datetime import timedelta
 
+import pytest
+
 from tests.support.records import START, declaration, key, pick, reading, steady, telemetry
 
 
@@ -14,17 +16,17 @@ def test_the_timeline_in_the_manual(simulate):
         (15, [steady(0, 40)]),
         (30, [steady(1, 36.4)]),
         (120, [reading(0, 10), reading(1, 9.2)]),
-        (3000, [reading(1, 9)]),
+        (3000, [steady(1, 36)]),
     ]:
         simulation.run(*records, at=START + timedelta(minutes=minutes))
     assert history(simulation, "validations", "revision", "verdict", "delivered_kwh", "final") == [
         (1, "pending", None, False),
         (2, "pending", None, False),
         (3, "partial", -0.9, False),
-        (4, "partial", -0.8, True),
+        (4, "partial", -0.9, True),
         (5, "reliable", -1, True),
     ]
-    assert history(simulation, "imbalances", "imbalance_kwh") == [(-0.1,), (-0.2,), (0,)]
+    assert history(simulation, "imbalances", "imbalance_kwh") == [(-0.1,), (-0.1,), (0,)]
 
 
 def test_the_last_sample_gives_a_verdict_without_waiting_for_a_checkpoint(simulate):
@@ -118,3 +120,29 @@ def test_in_a_burst_verdicts_go_first_and_plain_energy_follows(simulate):
     assert simulation.outputs()["energy"].keys() == {key(0), key(1)}
     simulation.checkpoint(0)
     assert len(simulation.outputs()["energy"]) == 1502
+
+
+@pytest.mark.parametrize(("waited", "early_verdict"), [(0, "partial"), (60, "pending")])
+def test_a_burst_sends_its_verdicts_first_and_a_backlog_waits_for_the_checkpoint(
+    simulate, waited, early_verdict
+):
+    simulation, points = simulate(), list(map(str, range(1100)))
+    simulation.run(
+        *(r for p in points for r in (steady(0, 8, point=p), declaration(1, -2, point=p)))
+    )
+    for point in points:
+        simulation.produce(*steady(1, 4, point=point))
+    simulation.now += timedelta(seconds=waited)
+    simulation.checkpoint(0, closing=True)
+    simulation.restart(0)
+    simulation.feed(0, "relay")
+    simulation.feed(0, "telemetry")
+    simulation.flush(0)
+    early = simulation.outputs()
+    assert {event["verdict"] for event in early["validations"].values()} == {early_verdict}
+    assert not early["imbalances"]
+    simulation.checkpoint(0)
+    last = simulation.outputs()["validations"]
+    assert {event["verdict"] for event in last.values()} == {"partial"}
+    assert (last == early["validations"]) == (early_verdict == "partial")
+    assert [e["imbalance_kwh"] for e in simulation.outputs()["imbalances"].values()] == [-1] * 1100

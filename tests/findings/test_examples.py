@@ -4,48 +4,19 @@ from datetime import timedelta
 
 import pytest
 
-from tests.support.commands import file_flags
+from tests.findings.small_cases import WOBBLE, metered, only, wobbling
 from tests.support.records import (
     DEADLINE,
     START,
     at,
     declaration,
     iso,
-    key,
     reading,
     steady,
     telemetry,
 )
 
-WOBBLE = [0.1, -0.1] * 45
 VARYING_KW = [40, 52, 44, 60, 36, 48, 68, 56, 32, 64, 72, 28]
-
-
-def wobbling(period, kw):
-    return telemetry(period, [round(kw + off, 3) for off in WOBBLE])
-
-
-def metered(*levels_kw):
-    return [r for n, kw in enumerate(levels_kw) for r in (wobbling(n, kw), reading(n, kw / 4))]
-
-
-@pytest.fixture
-def findings(check, tmp_path):
-    """Each period's findings by kind, without their text."""
-
-    def run(records, *flags):
-        events = check(*file_flags(tmp_path, records), *flags).results["findings"]
-        return {
-            period: {f.pop("kind"): f | {"text": None} for f in events[key(period)]["findings"]}
-            for period in range(-1, 100)
-            if key(period) in events
-        }
-
-    return run
-
-
-def only(kind, **numbers):
-    return {kind: {"text": None, **numbers}}
 
 
 @pytest.mark.parametrize(
@@ -64,6 +35,20 @@ def only(kind, **numbers):
             10,
             only("frozen_values", since=at(0, 60), seconds=300),
         ),
+        # 1,039 kW too little for 10 s is 2.886 kWh. The steady rest is not taken for frozen.
+        (
+            telemetry(0, [40] * 30 + [-999] + [40] * 59),
+            10,
+            only("spike", since=at(0, 30), energy_kwh=2.886),
+        ),
+        (telemetry(0, [400] + [40] * 89), 10, only("spike", since=at(0), energy_kwh=1)),
+        (telemetry(0, [40] * 88 + [400, 40]), 10, only("spike", since=at(0, 88), energy_kwh=1)),
+        (telemetry(0, [40] * 30 + [400] + [40] * 59), 11, None),
+        (
+            telemetry(0, [46 + off for off in WOBBLE[:89]] + [406]),
+            10,
+            only("unexplained_deviation", energy_kwh=2.5),
+        ),
         (
             telemetry(0, [40] * 50 + [None] * 6 + [40] * 34),
             10,
@@ -73,6 +58,11 @@ def only(kind, **numbers):
 )
 def test_one_period_against_its_meter(findings, record, kwh, expected):
     assert findings([record, reading(0, kwh)]).get(0) == expected
+
+
+def test_rulebook_1_knows_no_spike(findings):
+    records = [telemetry(0, [40] * 30 + [-999] + [40] * 59), reading(0, 10)]
+    assert findings(records, "--rulebook=1")[0].keys() == {"frozen_values"}
 
 
 def test_a_gap_explains_a_failure_when_fewer_samples_are_enough(findings):
@@ -153,11 +143,13 @@ def test_a_load_raised_just_before_and_then_only_put_back(findings, hidden):
     }
 
 
-def test_a_point_that_does_it_every_time(findings):
+@pytest.mark.parametrize(("rulebook", "first"), [("--rulebook=1", 1), ("--rulebook=2", 4)])
+def test_a_point_that_does_it_every_time(findings, rulebook, first):
+    """Only one reading comes before the first order, and that is too few for rulebook 2."""
     orders = [declaration(n, -5) for n in range(1, 24, 3)]
-    found = findings([*metered(*[40, 20, 56] * 8), *orders])
-    assert found == dict.fromkeys(range(1, 24, 3), only("rebound_after", energy_kwh=4))
-    found = findings([*metered(*[60, 40, 40] * 8), *orders])
+    found = findings([*metered(*[40, 20, 56] * 8), *orders], rulebook)
+    assert found == dict.fromkeys(range(first, 24, 3), only("rebound_after", energy_kwh=4))
+    found = findings([*metered(*[60, 40, 40] * 8), *orders], rulebook)
     assert [period for period in found if "raised_baseline" in found[period]] == [*range(7, 24, 3)]
 
 
@@ -165,21 +157,26 @@ def test_a_load_that_always_jumps_about_has_no_rebound(findings):
     assert findings([*metered(40, 60, 38, 62, 40, 41, 60, 40, 60), declaration(7, -5)]) == {}
 
 
-def test_doing_nothing_for_a_whole_run(findings):
-    """Periods 2 to 4 are `reliable`, and the other setting would give them nothing."""
+@pytest.mark.parametrize("declared", ["--rulebook=1", "--baseline-correction=declared"])
+def test_doing_nothing_for_a_whole_run(findings, declared):
+    """Periods 2 to 4 are `reliable`, and the other corrections would give them nothing."""
     records = [*metered(*[40] * 6), *(declaration(n, -2) for n in range(1, 5))]
-    assert findings(records) == dict.fromkeys([2, 3, 4], only("undelivered_baseline", energy_kwh=2))
+    expected = dict.fromkeys([2, 3, 4], only("undelivered_baseline", energy_kwh=2))
+    assert findings(records, declared) == expected
+    assert findings(records) == {}
     assert findings(records, "--baseline-correction=delivered") == {}
 
 
-def test_opposing_declarations(findings):
+def test_opposing_declarations_under_rulebook_1(findings):
     records = [*metered(40, 36), declaration(1, -3), declaration(1, 2, market="intraday")]
-    assert findings(records) == {1: only("opposing_declarations", energy_kwh=2)}
+    assert findings(records, "--rulebook=1") == {1: only("opposing_declarations", energy_kwh=2)}
 
 
 def test_a_rise_in_consumption_behind_an_exporting_meter(findings):
     records = [steady(0, -40), steady(1, -36), reading(1, 0, 9), declaration(1, 1)]
-    assert findings(records) == {1: only("rise_on_idle_side", energy_kwh=1)}
+    idle = only("rise_on_idle_side", energy_kwh=1)
+    assert findings(records, "--rulebook=1") == {1: idle}
+    assert findings(records) == {1: idle | only("impossible_side", energy_kwh=1)}
 
 
 @pytest.mark.parametrize(

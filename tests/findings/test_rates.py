@@ -3,6 +3,8 @@
 from collections import Counter
 from datetime import UTC, datetime
 
+import pytest
+
 from tests.support import seeded_faults as seeded
 from tests.support.commands import file_flags
 from tests.support.records import iso
@@ -12,16 +14,35 @@ LOADS_KW = {"L1": 0.72, "L2": 1.0}
 LEAD_SECONDS = 40
 
 
-def test_seeded_faults_are_found_and_clean_points_are_left_alone(check, tmp_path):
+@pytest.fixture
+def checked(check, tmp_path):
+    def run(cases, *flags):
+        records = [record for case in cases for record in case.records()]
+        return check(*file_flags(tmp_path, records), *flags, "--as-of", seeded.AS_OF).results
+
+    return run
+
+
+def test_seeded_faults_are_found_and_clean_points_are_left_alone(checked):
     cases = {fault: seeded.cases(fault, 20, seeded.simulated_load, 7) for fault in seeded.FAULTS}
     clean = seeded.cases(seeded.clean, 200, seeded.simulated_load, 7)
-    records = [r for some in (*cases.values(), clean) for case in some for r in case.records()]
-    results = check(*file_flags(tmp_path, records), "--as-of", seeded.AS_OF).results
-    scores = {fault.__name__: seeded.score(fault, some, results) for fault, some in cases.items()}
+    usual = [case for fault in cases if fault not in seeded.FLAGS for case in cases[fault]]
+    results = checked([*usual, *clean])
+    own = {fault: checked(cases[fault], *flags) for fault, flags in seeded.FLAGS.items()}
+    scores = {
+        fault.__name__: seeded.score(fault, some, own.get(fault, results))
+        for fault, some in cases.items()
+    }
     assert all(score["found"] >= 0.75 * score["could"] > 0 for score in scores.values()), scores
     total = sum(scores.values(), Counter())
     assert total["found"] >= 0.95 * total["could"]
     assert seeded.false_alarms(clean, results)["any"] <= 2
+
+
+@pytest.mark.parametrize("honest", [seeded.clean, seeded.clean_forecast])
+def test_under_3_percent_of_honest_houses_get_a_false_alarm(checked, data, honest):
+    cases = seeded.cases(honest, 300, seeded.real_loads(data / SWITCHED_LOADS), 7)
+    assert seeded.false_alarms(cases, checked(cases))["any"] < 0.03 * len(cases)
 
 
 def test_real_switching_events(check, data, tmp_path):

@@ -1,5 +1,6 @@
-"""Records in, results out. No Kafka and no clock: the time is passed in.
+"""The engine: records in, results out. It knows no Kafka and no clock; the time is passed in.
 
-`Engine` holds what is known and judges it. `Partition` drives one for a worker, and
-`Recomputation` drives one for `check` and `replay`.
+Input is merged into `facts/`. `verdicts/` assesses periods by the rules, and the stages in
+`verdicts/`, `findings/` and `portfolios/` turn assessments into results. Two drivers run the
+same stages: `Partition` for a worker, and `Recomputation` for a job. Start reading at `stage.py`.
 """

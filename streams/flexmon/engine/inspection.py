@@ -1,44 +1,40 @@
 """Some periods in full: their results, their findings and their samples."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from flexmon.engine.events import Results
-from flexmon.engine.findings.neighbours import keys_around
-from flexmon.engine.recomputation import Recomputation
-from flexmon.engine.results import results
-from flexmon.records.outputs import FINDINGS
-from flexmon.rules.arrays import Floats, Ints
+from flexmon.columns import Floats, Ints
+from flexmon.engine.events import ResultsByOutput
+from flexmon.engine.facts.totals import Totals
+from flexmon.engine.reserves.comparison import Trace
+from flexmon.records.contract import Output
 
 
 @dataclass(frozen=True)
 class Inspection:
-    """The results also cover the period before each key."""
+    """The evidence that explains some periods. The results also cover the period before each."""
 
+    keys: Ints
     watts: Floats
     """For each key: the period before, its own, and the one after, each with 90 slots."""
-    results: dict[str, Results]
-    _rows: dict[str, dict[int, int]]
+    totals: Totals
+    """For each key, two rows: the period before, and its own."""
+    results: ResultsByOutput
+    traces: dict[int, Trace]
+    """The band and the response of each key that is committed to a reserve."""
 
-    def result(self, topic: str, key: int) -> Any:
-        row = self._rows[topic].get(key)
-        return None if row is None else self.results[topic].values[row]
+    def result(self, output: Output, key: int) -> Any:
+        row = self._rows[output].get(key)
+        return None if row is None else self.results[output].values[row]
 
-    def event_id(self, topic: str, key: int) -> str | None:
-        row = self._rows[topic].get(key)
-        return None if row is None else self.results[topic].ids[row]
+    def event(self, output: Output, key: int) -> bytes | None:
+        row = self._rows[output].get(key)
+        return None if row is None else self.results[output].events([row], [1])[0]
 
-
-def inspect(known: Recomputation, keys: Ints, now_ms: int, *, live: bool = False) -> Inspection:
-    """`live` holds back periods that are still filling, as a worker does."""
-    engine, wanted = known.engine, keys_around(keys, 1, 1)
-    both = np.unique(wanted[:, :2])
-    found = results(engine.assess(both, now_ms, wait_for_stragglers=live), engine.points)
-    found[FINDINGS] = known.findings(both, now_ms, wait_for_stragglers=live)
-    rows = {
-        topic: {key: row for row, key in enumerate(each.keys.tolist())}
-        for topic, each in found.items()
-    }
-    return Inspection(engine.power_w(wanted.ravel()).reshape(len(keys), 3, -1), found, rows)
+    @cached_property
+    def _rows(self) -> dict[Output, dict[int, int]]:
+        return {
+            output: {key: row for row, key in enumerate(each.keys.tolist())}
+            for output, each in self.results.items()
+        }

@@ -1,259 +1,246 @@
-"""One partition of a running worker: fetched records in; events and checkpoints out."""
+"""The driver of one partition in a worker: fetched records in; events and checkpoints out."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from flexmon.columns import Ints
 from flexmon.engine import relay
-from flexmon.engine.changes import Changes
-from flexmon.engine.codec import Codec, M
-from flexmon.engine.engine import Engine
-from flexmon.engine.findings.publisher import FindingsPublisher
-from flexmon.engine.head import Head, add
-from flexmon.engine.parcels import Parcel, rejections
-from flexmon.engine.portfolio_publisher import PortfolioPublisher
-from flexmon.engine.portfolios import Portfolios
-from flexmon.engine.publisher import Publisher
-from flexmon.engine.relay import RELAY, Forwarded, Tick
-from flexmon.engine.revisits import Revisits
-from flexmon.engine.runs import Follow, along_runs
-from flexmon.engine.store import Store
-from flexmon.engine.subtotal_messages import SUBTOTALS, SUBTOTALS_CODEC, subtotal_parcels
-from flexmon.engine.subtotals import Subtotals
-from flexmon.records.batch import Batch, Source
-from flexmon.records.decode import decode
+from flexmon.engine.events import Placement, Publisher
+from flexmon.engine.facts.agreement_sweep import AgreementSweep
+from flexmon.engine.facts.dirty_periods import DirtyPeriods
+from flexmon.engine.indexing.indexer import Indexer
+from flexmon.engine.ingestion import Ingestion
+from flexmon.engine.portfolios.stage import PortfolioStage
+from flexmon.engine.present import Tally
+from flexmon.engine.progress.stage import ProgressStage
+from flexmon.engine.relay import RulesInForce, Tick
+from flexmon.engine.stages import Stages
+from flexmon.engine.verdicts.assess import Assessment
+from flexmon.engine.verdicts.carried import Follow
+from flexmon.engine.verdicts.carry_forward import carry_forward
+from flexmon.engine.verdicts.stage import VerdictStage
+from flexmon.records.contract import RELAY, STATE
 from flexmon.records.fetched import Fetched
-from flexmon.records.inputs import ORDERS, PRICES
-from flexmon.records.outputs import Rejected
-from flexmon.records.rows import Decoded
-from flexmon.rules.arrays import Ints
+from flexmon.records.inputs import ADMITTED
+from flexmon.records.outgoing import Outgoing
+from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult
+from flexmon.records.skews import Skew, note_skews
+from flexmon.rules.periods import DAY_SECONDS, PERIOD_SECONDS
 from flexmon.settings import Rules
+from flexmon.state.head import Head
+from flexmon.state.store import Store
+from flexmon.state.tables import Tables
 
-STATE = "state"
-
-ROUNDS_PER_CHECKPOINT = 1000
+PUBLISHES_PER_CHECKPOINT = 1000
 """Bounds the revisions that a crashed owner can have used without saving them."""
 _BURST_PERIODS = 1000
-_WAITING_BYTES = 8_000_000
-
-
-@dataclass(frozen=True)
-class Place:
-    prefix: str
-    partition: int
-    home_of: Callable[[str], int]
-    """The partition that a metering point, or a provider, belongs to."""
+_DIRTY_PAGES = 2000
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    outputs: list[Parcel]
-    state: list[Parcel]
+    """The records of one checkpoint, delivered in two steps: the outputs, and then the state."""
+
+    outputs: list[Outgoing]
+    state: list[Outgoing]
     """Findings, the subtotals for other partitions, and last the state that knows of them."""
 
 
 class Partition:
+    """Drives the stages of one partition, as records and ticks arrive."""
+
     def __init__(
-        self, place: Place, store: Store, head: Head, rules: Rules, ends: Mapping[str, int]
+        self, placement: Placement, store: Store, head: Head, rules: Rules, ends: Mapping[str, int]
     ) -> None:
-        """`ends` are the topics' end offsets, read after the former owner was fenced."""
-        self.head = head
-        self.in_burst = False
+        """Resume from `head`.
+
+        `ends` are the end offsets, read after the former owner was fenced.
+        """
+        self.head, self.rules, self._placement = head, rules, placement
+        self._tables = Tables(store)
+        self._stages = Stages(self._tables, rules, Publisher(head, placement))
+        self._facts, self._assessor = self._stages.facts, self._stages.assessor
+        self._sweep = AgreementSweep(store, self._facts)
+        self._dirty = DirtyPeriods()
+        self.indexer = Indexer(store, head, self._facts, placement.partition)
+        self._ingestion = Ingestion(
+            placement, head, self._stages, self._dirty, self.indexer, lambda: self.is_full
+        )
+        self._publishes_since_checkpoint = 0
+        self._must_state_skews = self.in_burst = False
         """Many periods closed at once since the last checkpoint."""
-        self._place, self._store = place, store
-        self._engine = Engine(store, rules)
-        self._publisher = Publisher(store, self._engine, head, place.partition)
-        self._findings = FindingsPublisher(store, self._engine, head, place.partition)
-        self._subtotals = Subtotals(store, self._engine, place.partition, revisable=True)
-        self._revisits = Revisits(store, self._engine)
-        self.is_behind = self._revisits.are_left
-        """The time, or an agreement, has changed more results than one checkpoint took up."""
-        self._portfolios = Portfolios(store, rules)
-        self.portfolio_publisher = PortfolioPublisher(self._portfolios, head, place.partition)
-        self._changes = Changes()
-        self._waiting: list[Parcel] = []
-        self._waiting_bytes = 0
-        self._rounds = 0
 
         # A former owner that did not close may have published results that the state knows
         # nothing of. So outbid its revisions, and repeat whatever it could have read.
-        self._doubtful_until = {} if head.closed else dict(ends)
+        self._republish_until = {} if head.closed else dict(ends)
         if not head.closed:
-            highest = max(head.highest_revision, head.lowest_revision) + ROUNDS_PER_CHECKPOINT
-            head.lowest_revision = highest + ROUNDS_PER_CHECKPOINT - highest % ROUNDS_PER_CHECKPOINT
+            step = PUBLISHES_PER_CHECKPOINT
+            highest = max(head.highest_revision, head.lowest_revision) + step
+            head.lowest_revision = highest + step - highest % step
 
     def takeover(self) -> Checkpoint:
-        """Must be delivered before any output: from here on this owner may have published."""
-        return Checkpoint([], [self._state(closed=False)])
+        """The checkpoint that records a new owner.
 
-    def take(self, fetched: Fetched) -> Counter[str]:
-        """Returns how many records had each outcome, by `<topic>/<outcome>`."""
-        topic, head = fetched.topic, self.head
-        assert fetched.start <= head.offsets[topic], "input would be skipped"
-        outcomes: Counter[str] = Counter()
-        if fetched.end <= head.offsets[topic]:
-            return outcomes
-        fetched = fetched.between(head.offsets[topic], fetched.end)
-        if topic == RELAY:
-            self._take_relayed(fetched, outcomes)
-        elif topic == SUBTOTALS:
-            for subtotals in self._own_messages(fetched, SUBTOTALS_CODEC, outcomes):
-                self._portfolios.take_subtotals(subtotals)
-        elif fetched.values:
-            since_ms = head.latest_ms.get(topic, 0)
-            batch, rejected = fetched.to_batch(self._place.prefix, since_ms)
-            head.latest_ms[topic] = max(since_ms, int(fetched.arrivals_ms.max()))
-            self._reject(topic, rejected, outcomes)
-            self._take_batch(batch, outcomes)
-            assert outcomes.total() == len(fetched.values), "a record is not accounted for"
-        head.offsets[topic] = fetched.end
-        add(head.records, outcomes)
-        return outcomes
+        It must be delivered before any output: from then on this owner may have published.
+        """
+        return Checkpoint([], [self._statement(), self._state(closed=False)])
+
+    def tick(self, time_ms: int) -> bytes:
+        """The record that announces a watermark on this partition's relay, and states its rules."""
+        head = self.head
+        has_admitted = any(map(head.offsets.get, ADMITTED))
+        in_force = RulesInForce(self.rules, head.editions, head.skews, has_admitted)
+        return relay.encode(Tick(time_ms, in_force))
+
+    def ingest(self, fetched: Fetched) -> Counter[str]:
+        """Take records in, as far as `head.offsets` then says. Counts them by outcome."""
+        self._stages.present.note(fetched)
+        # A backlog's results are late already, and cost less when a checkpoint makes them together.
+        self._dirty.all_can_wait = self._stages.present.is_backlog(fetched)
+        return self._ingestion.ingest(fetched)
+
+    def note_skews(self, fetched: Fetched, now_ms: int) -> Skew | None:
+        """Correct the unread records that are stamped in the future. Returns any new skew."""
+        skews, known = self.head.skews, len(self.head.skews)
+        if fetched.end > (start := self.head.offsets[fetched.topic]):
+            note_skews(skews, fetched.between(start, fetched.end), now_ms)
+            self._must_state_skews = True
+        return skews[-1] if skews[known:] else None
+
+    def rewind(self, watermark_ms: int) -> None:
+        """Take the watermark back, and revise every period whose deadline it had passed early."""
+        first = (watermark_ms // 1000 - 2 * DAY_SECONDS) // PERIOD_SECONDS
+        self.head.clock_ms = watermark_ms
+        self.head.revise_from = min(first, self.head.revise_from or first)
 
     @property
     def has_outputs(self) -> bool:
-        return bool(self._waiting) or self._changes.urgent or self._portfolios.has_changes
+        return (
+            bool(self._ingestion.waiting)
+            or self._dirty.urgent
+            or any(s.is_dirty for s in self._stages)
+        )
 
     @property
     def is_full(self) -> bool:
         """Whether a checkpoint must come before more input or outputs."""
         return (
-            self._engine.is_full
-            or self._portfolios.is_full
-            or self._waiting_bytes > _WAITING_BYTES
-            or self._rounds >= ROUNDS_PER_CHECKPOINT - 1
+            self._tables.is_full
+            or self._tables.dirty_pages > _DIRTY_PAGES
+            or self._ingestion.holds_much
+            or self._publishes_since_checkpoint >= PUBLISHES_PER_CHECKPOINT - 1
         )
 
-    def outputs(self) -> list[Parcel]:
+    @property
+    def is_behind(self) -> bool:
+        """Whether timers, an agreement or a long run have left work for the next checkpoint."""
+        is_sweeping = self._sweep.is_under_way or self.head.revise_from is not None
+        return (
+            is_sweeping
+            or bool(self.head.unfinished)
+            or any(stage.is_behind for stage in self._stages)
+        )
+
+    @property
+    def standings(self) -> Mapping[str, BaselineAccuracyResult]:
+        return self._stages[PortfolioStage].standings
+
+    def running(self, period: int) -> Counter[Tally]:
+        """This partition's part in the sums of a period that runs, as of the last checkpoint."""
+        sums = self._stages[ProgressStage].sums(period)
+        sums.update(self._stages[PortfolioStage].ordered.sums(period))
+        return sums
+
+    def outputs(self) -> list[Outgoing]:
         """What should go out at once, without waiting for a checkpoint."""
-        assert self._rounds < ROUNDS_PER_CHECKPOINT - 1
-        keys = self._affected(self._changes.take_urgent())
+        assert self._publishes_since_checkpoint < PUBLISHES_PER_CHECKPOINT - 1
+        keys = self._affected(self._dirty.drain_urgent())
         if len(keys) > _BURST_PERIODS:
             self.in_burst = True
             # When many points close a period at once, verdicts do not queue behind plain energy.
-            declared = self._engine.totals.get(keys).was_declared
-            self._changes.add(now=keys[:0], can_wait=keys[~declared])
+            declared = self._facts.totals.get(keys).was_declared
+            self._dirty.add(now=keys[:0], can_wait=keys[~declared])
             keys = keys[declared]
-        return self._publish(keys)
+            if len(keys) > _BURST_PERIODS:
+                return self._validations_first(keys)
+        return self._update(self._assess(keys))
 
     def checkpoint(self, *, closing: bool = False) -> Checkpoint:
         """Every output still owed, and the state that goes with them."""
-        woken = self._publisher.woken()
-        pools_woken = self._portfolios.wake(self.head.clock_ms)
-        revisited = self._revisits.next(self._changes.take_onwards(), self.head.clock_ms)
-        self.is_behind = len(woken) > 0 or pools_woken or self._revisits.are_left
-        self._changes.add(np.concatenate([woken, revisited.key[revisited.was_declared]]))
-        outputs = self._publish(self._affected(self._changes.take_all()))
-        self._subtotals.rescore(revisited.key)
-        offsets = self.head.offsets
-        if not self.is_behind and all(offsets[t] >= end for t, end in self._doubtful_until.items()):
-            self._doubtful_until = {}
-        findings = self._findings.publish()
-        self.is_behind |= self._findings.is_behind
-        if len(expired := self._engine.expire(self.head.clock_ms)):
-            for table in (self._publisher, self._findings, self._subtotals):
-                table.forget(expired)
-        subtotals = subtotal_parcels(self._subtotals.take_changed(), self._place.home_of)
-        for part in (
-            self._engine,
-            self._publisher,
-            self._findings,
-            self._subtotals,
-            self._portfolios,
-        ):
-            part.save()
-        self._rounds, self.in_burst = 0, False
-        state = self._state(closed=closing and not self._doubtful_until)
-        return Checkpoint(outputs, [*findings, *subtotals, state])
+        # 1. Due: timers and changed agreements make periods dirty.
+        self._mark_due(now_ms := self.head.clock_ms)
+        # 2. Assess every dirty period.
+        assessment = self._assess(self._affected(self._dirty.drain_all()))
+        # 3. Update: the events that go out before the state.
+        outputs = self._update(assessment)
+        # 4. Checkpoint: the records that go in the state's transaction.
+        with_state = [group for stage in self._stages for group in stage.checkpoint(now_ms)]
+        with_state += self.indexer.checkpoint()
+        if self._must_state_skews:
+            with_state, self._must_state_skews = [*with_state, self._statement()], False
+        # 5. Expire.
+        self._facts.expire(now_ms)
+        # 6. Save.
+        self._publishes_since_checkpoint, self.in_burst = 0, False
+        self._stop_republishing_if_caught_up()
+        state = self._state(closed=closing and not self._republish_until)
+        return Checkpoint(outputs, [*with_state, state])
+
+    def _mark_due(self, now_ms: int) -> None:
+        self._dirty.add(np.array(self.head.unfinished, np.int64))
+        self.head.unfinished, onwards = [], self._dirty.drain_onwards()
+        if (first := self.head.revise_from) is not None:
+            points = range(len(self._facts.points.names))
+            onwards = {point: min(first, onwards.get(point, first)) for point in points}
+            for stage in self._stages:
+                stage.rulebook_changed(first)
+            self.head.revise_from = None
+        swept = self._sweep.next(onwards, now_ms)
+        self._dirty.add(swept.key[swept.was_declared])
+        frequency_periods = self._dirty.drain_frequency()
+        for stage in self._stages:
+            stage.agreements_changed(swept.key)
+            stage.frequency_changed(frequency_periods)
+            self._dirty.add(stage.due(now_ms))
 
     def _affected(self, keys: Ints) -> Ints:
         # A former owner may have published what follows from a change that was then undone.
-        follow: Follow = "always" if self._doubtful_until else "changes"
-        return along_runs(self._engine, self._engine.affected(keys), self.head.clock_ms, follow)
+        follow: Follow = "always" if self._republish_until else "changes"
+        keys, head = self._facts.affected(keys), self.head
+        return carry_forward(self._assessor, keys, head.clock_ms, follow, head.unfinished)
 
-    def _state(self, *, closed: bool) -> Parcel:
+    def _assess(self, keys: Ints) -> Assessment:
+        if not len(keys):
+            return self._assessor.nothing
+        return self._assessor.assess(keys, self.head.clock_ms)
+
+    def _update(self, assessment: Assessment) -> list[Outgoing]:
+        outgoing = self._ingestion.drain()
+        if len(assessment.keys) or any(stage.is_dirty for stage in self._stages):
+            self._publishes_since_checkpoint += 1
+            for stage in self._stages:
+                outgoing += stage.update(assessment, even_unchanged=bool(self._republish_until))
+        return outgoing
+
+    def _validations_first(self, keys: Ints) -> list[Outgoing]:
+        """Only these periods' validations. All else that follows waits for the checkpoint."""
+        self._dirty.add(now=keys[:0], can_wait=keys)
+        self._publishes_since_checkpoint += 1
+        return self._stages[VerdictStage].update_validations(self._assess(keys))
+
+    def _stop_republishing_if_caught_up(self) -> None:
+        offsets, ends = self.head.offsets, self._republish_until
+        if not self.is_behind and all(offsets[topic] >= end for topic, end in ends.items()):
+            self._republish_until = {}
+
+    def _statement(self) -> Outgoing:
+        """A tick that announces no time, and so only tells auditors how the input is read."""
+        return Outgoing(RELAY, self._placement.partition, [None], [self.tick(0)])
+
+    def _state(self, *, closed: bool) -> Outgoing:
         self.head.closed = closed
-        self.head.save(self._store)
-        keys, values = zip(*self._store.take_changes(), strict=True)
-        return Parcel(STATE, self._place.partition, keys, values)
-
-    def _publish(self, keys: Ints) -> list[Parcel]:
-        parcels, self._waiting, self._waiting_bytes = self._waiting, [], 0
-        doubtful = bool(self._doubtful_until)
-        self._rounds += bool(len(keys) or self._portfolios.has_changes)
-        if len(keys):
-            assessment = self._engine.assess(keys, self.head.clock_ms)
-            parcels += self._publisher.publish(assessment, even_unchanged=doubtful)
-            self._findings.note(assessment)
-            self._subtotals.add(assessment.validations)
-            self._subtotals.rescore(keys)
-        return parcels + self.portfolio_publisher.publish(even_unchanged=doubtful)
-
-    def _take_batch(self, batch: Batch, outcomes: Counter[str]) -> None:
-        topic = batch.source.topic
-        decoded, malformed = decode(batch)
-        refused = []
-        if topic == ORDERS:
-            self._portfolios.take_orders(decoded := self._forward_strays(decoded, outcomes))
-        elif topic != PRICES:  # Prices are only checked here. `settle` reads them from their topic.
-            decoded = self._forward_strays(decoded, outcomes)
-            refused = self._engine.take(decoded, self._changes)
-        outcomes[f"{topic}/accepted"] += len(decoded.points) - len(refused)
-        self._reject(topic, malformed + refused, outcomes)
-
-    def _forward_strays(self, decoded: Decoded, outcomes: Counter[str]) -> Decoded:
-        """Returns the records that belong here. The point in the record decides, not its key."""
-        own = self._place.partition
-        homes = {
-            point: self._place.home_of(point)
-            for point in self._engine.points.unknown(decoded.points)
-        }
-        others = set(homes.values()) - {own}
-        if not others:
-            return decoded
-        home = np.array([homes.get(point, own) for point in decoded.points])
-        for other in sorted(others):
-            strays = decoded.batch.take(np.flatnonzero(home == other))
-            bundles = list(relay.bundles(strays))
-            self._send(Parcel(RELAY, other, [None] * len(bundles), bundles))
-            outcomes[f"{strays.source.topic}/forwarded"] += len(strays)
-        return decoded.only(np.flatnonzero(home == own))
-
-    def _take_relayed(self, fetched: Fetched, outcomes: Counter[str]) -> None:
-        for message in self._own_messages(fetched, relay.CODEC, outcomes):
-            match message:
-                case Tick(time_ms):
-                    self.head.clock_ms = max(self.head.clock_ms, time_ms)
-                case Forwarded() as bundle:
-                    self._take_bundle(bundle, outcomes)
-
-    def _own_messages(
-        self, fetched: Fetched, codec: Codec[M], outcomes: Counter[str]
-    ) -> Iterator[M]:
-        source = Source(fetched.topic, self._place.prefix, self._place.partition)
-        for offset, value in zip(fetched.offsets.tolist(), fetched.values, strict=True):
-            if (message := codec.decode(value)) is not None:
-                yield message
-            else:
-                rejected = source.reject(offset, value, "record: this topic is flexmon's own")
-                self._reject(fetched.topic, [rejected], outcomes)
-
-    def _take_bundle(self, bundle: Forwarded, outcomes: Counter[str]) -> None:
-        """A partition that recovers forwards again, in the same order. Count each record once."""
-        origin = f"{bundle.topic}/{bundle.partition}"
-        batch = bundle.to_batch(self._place.prefix)
-        new = np.flatnonzero(batch.positions > self.head.relayed.get(origin, -1))
-        if len(new):
-            self.head.relayed[origin] = bundle.offsets[-1]
-            self._take_batch(batch if len(new) == len(batch) else batch.take(new), outcomes)
-
-    def _reject(self, topic: str, rejected: list[Rejected], outcomes: Counter[str]) -> None:
-        if rejected:
-            self._send(rejections(self._place.partition, rejected))
-            outcomes[f"{topic}/rejected"] += len(rejected)
-
-    def _send(self, parcel: Parcel) -> None:
-        self._waiting.append(parcel)
-        self._waiting_bytes += sum(len(value or b"") for value in parcel.values)
+        keys, values = zip(*self._tables.changelog(self.head), strict=True)
+        return Outgoing(STATE, self._placement.partition, keys, values)

@@ -1,114 +1,238 @@
-"""All the input first, and then the current value of every key, in bounded memory."""
+"""The driver of a job: all the input first, and then the current value of every key."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
-from flexmon.engine.assess import Assessment
-from flexmon.engine.changes import Changes
-from flexmon.engine.engine import UNSAVED_ROWS, Engine
-from flexmon.engine.events import Results
-from flexmon.engine.findings.finder import Finder, may_have_findings
-from flexmon.engine.keys import PAGE_BITS, hour_of, period_of, point_of
-from flexmon.engine.portfolio_publisher import as_results
-from flexmon.engine.portfolios import Portfolios, accuracy_results, pool_results
-from flexmon.engine.price_list import PriceList
-from flexmon.engine.results import results
-from flexmon.engine.runs import along_runs
-from flexmon.engine.scores import Metered
-from flexmon.engine.store import Store
-from flexmon.engine.subtotals import Subtotals
-from flexmon.records.columns import ranks, texts
-from flexmon.records.outputs import BASELINE_ACCURACY, FINDINGS, PORTFOLIO_IMBALANCES, Rejected
-from flexmon.records.rows import NO_END, Decoded, Orders, Prices
-from flexmon.rules.arrays import Ints
+from flexmon.columns import Flags, Floats, Ints, texts
+from flexmon.engine.events import Placement, Publisher, Results, ResultsByOutput
+from flexmon.engine.facts.agreements import AgreementVersions, Overlap
+from flexmon.engine.facts.commitments import Committed
+from flexmon.engine.facts.declarations import Declared
+from flexmon.engine.facts.dirty_periods import DirtyPeriods
+from flexmon.engine.facts.steps import first_step
+from flexmon.engine.facts.totals import Metered
+from flexmon.engine.findings.neighbours import keys_around
+from flexmon.engine.findings.stage import FindingsStage
+from flexmon.engine.inspection import Inspection
+from flexmon.engine.portfolios.providers import History, StoredOrder, point_accuracy
+from flexmon.engine.portfolios.stage import PortfolioStage
+from flexmon.engine.reserves.stage import ReserveStage
+from flexmon.engine.stage import Scope
+from flexmon.engine.stages import Stages
+from flexmon.engine.verdicts.assess import Assessment
+from flexmon.engine.verdicts.carry_forward import carry_forward
+from flexmon.engine.verdicts.validations import Validations
+from flexmon.records.contract import Route
+from flexmon.records.decoded import Decoded
+from flexmon.records.finding import Finding
+from flexmon.records.inputs.meter_readings import METER_READINGS
+from flexmon.records.inputs.telemetry import TELEMETRY
+from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult, PointAccuracy
+from flexmon.records.outputs.rejected import Rejected
+from flexmon.rules.accuracy import MONTHS_LOOKED_BACK
+from flexmon.rules.agreements import Methodology
+from flexmon.rules.energy import telemetry_wh
+from flexmon.rules.months import month_name, periods_of
 from flexmon.rules.periods import PERIODS_PER_HOUR
+from flexmon.rules.rulebook import Rulebooks
+from flexmon.rules.verdict import Reason
 from flexmon.settings import Rules
+from flexmon.state.head import Head
+from flexmon.state.keys import PAGE_BITS, hour_of, key_of, period_of, point_of, shifted
+from flexmon.state.store import Store
+from flexmon.state.tables import UNSAVED_ROWS, Tables
 
-ALL_PERIODS = range(NO_END)
 _PERIODS_AT_ONCE = 20_000
 _PAGES_AT_ONCE = 64
 
 
 class Recomputation:
-    """Nothing is dropped here, but records are refused just as a worker refuses them."""
+    """One partition that holds every point, on a temporary disk, and answers a job's questions.
+
+    Nothing expires here, but records are refused just as a worker refuses them.
+    """
 
     def __init__(self, rules: Rules, unsaved_rows: int = UNSAVED_ROWS) -> None:
-        self._store = Store()
-        self.engine = Engine(self._store, rules, unsaved_rows)
-        self.subtotals = Subtotals(self._store, self.engine, 0, revisable=False)
-        self.portfolios = Portfolios(self._store, rules)
-        self.prices = PriceList()
-        self._finder = Finder(self._store, self.engine)
+        self.rules, self.rulebooks = rules, Rulebooks.of(rules)
+        self._tables = Tables(Store(), unsaved_rows)
+        alone = Publisher(Head(1, rules.deciding), Placement("", 0, lambda _: 0))
+        self._stages = Stages(self._tables, rules, alone)
+        self._facts, self._assessor = self._stages.facts, self._stages.assessor
+        self._portfolio_stage = self._stages[PortfolioStage]
+        self.files_begin: int | None = None
+        """The first period that any file has telemetry or a reading for."""
 
-    def take(self, decoded: Decoded, changes: Changes | None = None) -> list[Rejected]:
-        rejected = []
-        if isinstance(decoded.rows, Orders):
-            self.portfolios.take_orders(decoded)
-            if changes:
-                changes.ordered_periods.update(decoded.rows.period.tolist())
-        elif isinstance(decoded.rows, Prices):
-            self.prices.take(decoded.rows, decoded.batch.stamps)
-        else:
-            rejected = self.engine.take(decoded, changes or Changes())
+    def close(self) -> None:
+        self._tables.store.close()
+
+    # Input
+
+    def ingest(self, decoded: Decoded, dirty: DirtyPeriods | None = None) -> list[Rejected]:
+        """Ingest records, and return the refused ones.
+
+        `dirty` learns which periods they touched.
+        """
+        if dirty and decoded.input.route is Route.BY_PROVIDER:
+            # A ramp reaches the periods on both sides.
+            dirty.ordered_periods.update(
+                p + n for p in decoded.rows.period.tolist() for n in (-1, 0, 1)
+            )
+        if decoded.batch.source.file is not None and decoded.input in (TELEMETRY, METER_READINGS):
+            self._note_measured(decoded.rows.period)
+        rejected = self._stages.ingest(decoded, dirty or DirtyPeriods())
         self._bound_memory()
         return rejected
 
-    def results(
-        self,
-        now_ms: int,
-        periods: range = ALL_PERIODS,
-        *,
-        wait_for_stragglers: bool,
-        whole_portfolios: bool = True,
-    ) -> Iterator[tuple[dict[str, Results], float]]:
-        """In order of period and then point, whatever the input's order; with the share done."""
-        silent = self.engine.heard.silent_keys(now_ms)
-        silent = silent[(period_of(silent) >= periods.start) & (period_of(silent) < periods.stop)]
-        for assessment, share in self.assessments(
-            now_ms, periods, wait_for_stragglers=wait_for_stragglers
-        ):
-            self.subtotals.add(assessment.validations)
-            is_here = np.isin(silent, assessment.keys)
-            subjects = np.append(may_have_findings(assessment), silent[is_here])
-            findings = self.findings(subjects, now_ms, wait_for_stragglers=wait_for_stragglers)
-            silent = silent[~is_here]
-            yield results(assessment, self.engine.points) | {FINDINGS: findings}, share
-        yield {FINDINGS: self.findings(silent, now_ms, wait_for_stragglers=wait_for_stragglers)}, 1
-        if whole_portfolios:
-            yield self._portfolio_results(now_ms, periods), 1
+    def in_steps(self, decoded: Decoded) -> Iterator[Decoded]:
+        """Cut a topic's records into the parts to ingest, one after another."""
+        while (step := first_step(self._facts, decoded)) < len(decoded.keys):
+            yield decoded.only(np.arange(step))
+            decoded = decoded.only(np.arange(step, len(decoded.keys)))
+        yield decoded
 
-    def findings(self, keys: Ints, now_ms: int, *, wait_for_stragglers: bool = False) -> Results:
-        """Of those of the periods that have any."""
-        found = self._finder.find(
-            keys, now_ms, may_read_slots=True, wait_for_stragglers=wait_for_stragglers
-        )
-        keys = np.intersect1d(keys, np.fromiter(found.findings, np.int64))
-        rank = ranks(texts(self.engine.points.name(point_of(keys))))
-        return self._finder.results(found, keys[np.lexsort((rank, period_of(keys)))])
+    def finish(self) -> None:
+        """End the input. Every feed calls this after its last record."""
+
+    # Results
+
+    def results(self, scope: Scope) -> Iterator[tuple[ResultsByOutput, float]]:
+        """Every current value, in order of period and then point, with the share done. Ask once."""
+        for assessment, share in self.assessments(scope):
+            yield self._recompute(assessment, scope), share
+        yield {o: found for stage in self._stages for o, found in stage.finish(scope).items()}, 1
 
     def assessments(
-        self, now_ms: int, periods: range, *, wait_for_stragglers: bool, declared_only: bool = False
+        self, scope: Scope, *, declared_only: bool = False
     ) -> Iterator[tuple[Assessment, float]]:
-        engine = self.engine
-        if engine.rules.baseline_correction == "delivered":
-            for keys, _ in self.keys(range(periods.stop), declared_only=True):
-                along_runs(engine, keys, now_ms, "never")
-        rank = np.argsort(np.argsort(texts(engine.points.names)))
-        for keys, share in self.keys(periods, declared_only=declared_only):
+        if self.rulebooks.uses("observed", "held", "delivered"):
+            for keys, _ in self.keys(range(scope.periods.stop), declared_only=True):
+                carry_forward(self._assessor, keys, scope.now_ms, "never")
+        rank = np.argsort(np.argsort(texts(self.point_names)))
+        for keys, share in self.keys(scope.periods, declared_only=declared_only):
             keys = keys[np.lexsort((rank[point_of(keys)], period_of(keys)))]
             for start in range(0, len(keys), _PERIODS_AT_ONCE):
                 some = keys[start : start + _PERIODS_AT_ONCE]
-                yield engine.assess(some, now_ms, wait_for_stragglers=wait_for_stragglers), share
+                yield self._assessor.assess(some, scope.now_ms, live=scope.live), share
 
-    def metered(self, periods: range) -> Iterator[Metered]:
-        for keys, _ in self.keys(periods):
-            yield self.engine.metered(keys)
+    def assessed(self, keys: Ints, scope: Scope) -> Iterator[Assessment]:
+        """These periods again, in order of time. Go through `assessments` first."""
+        for some in self._in_order(keys):
+            yield self._assessor.assess(some, scope.now_ms, live=scope.live)
+
+    def inspect(self, keys: Ints, scope: Scope) -> Inspection:
+        """Gather the evidence for these periods.
+
+        Go through `results` first, since a period may rest on a whole run of earlier ones.
+        """
+        wanted = keys_around(keys, 1, 1)
+        assessment = self._assessor.assess(np.unique(wanted[:, :2]), scope.now_ms, live=scope.live)
+        return Inspection(
+            keys,
+            self.power_w(wanted.ravel()).reshape(len(keys), 3, -1),
+            self._facts.totals.get(wanted[:, :2].ravel()),
+            self._recompute(assessment, replace(scope, has_all_points=False)),
+            self._stages[ReserveStage].judge.traces(keys),
+        )
+
+    def commitments(self, scope: Scope) -> Iterator[tuple[Committed, Results]]:
+        """The commitments of the scope's periods, with the responses of those that have one."""
+        judge = self._stages[ReserveStage].judge
+        for keys, _ in self.keys(scope.periods) if self._facts.commitments.has_any else ():
+            committed = self._facts.committed(keys)
+            yield committed, judge.results(committed.keys, scope.now_ms, live=scope.live)
+
+    def findings_behind(self, assessment: Assessment) -> Mapping[int, list[Finding]]:
+        """The findings that these verdicts' payments can rest on, by key."""
+        stage = self._stages[FindingsStage]
+        return stage.behind_verdicts(assessment.validations, assessment.now_ms, self._meter_wh)
+
+    def lacks_earlier_input(self, judged: Validations) -> Flags:
+        """Whether each baseline needs a period from before the files begin."""
+        is_early = period_of(judged.key) <= (self.files_begin or -1)
+        lacks: Flags = is_early & (judged.judgement.reason == Reason.TELEMETRY_INCOMPLETE)
+        return lacks
+
+    def accuracy(self, month: int, history: History) -> list[BaselineAccuracyResult]:
+        """Each provider's accuracy in a month.
+
+        An earlier month in `history` stands, whatever the input says.
+        """
+        if self._facts.agreements.any_submit_baselines:
+            first = periods_of(month - MONTHS_LOOKED_BACK + 1).start
+            for metered in self.metered(range(first, periods_of(month).stop)):
+                self._portfolio_stage.subtotals.score(metered)
+        earlier = {
+            provider: {m: passed for m, passed in months.items() if m < month}
+            for provider, months in history.items()
+        }
+        return [
+            r
+            for r in self._portfolio_stage.months(earlier, mends_all=True)
+            if r.month == month_name(month)
+        ]
+
+    def point_accuracy(self, month: int, provider: str) -> list[PointAccuracy]:
+        """The accuracy of each of a provider's points, the worst first. Call `accuracy` before."""
+        rows = self._portfolio_stage.subtotals.scores.points((month, provider))
+        scores = zip(self._facts.points.name(rows.key), rows.errors, rows.volumes_wh, strict=True)
+        total_wh = sum(rows.volumes_wh)
+        return [point_accuracy(*s, total_wh) for s in sorted(scores, key=lambda s: (-s[1], s[0]))]
+
+    def missing_baselines(self, month: int, provider: str) -> dict[str, int]:
+        """How many periods of each point have a reading and no baseline. Call `accuracy` before."""
+        rows = self._portfolio_stage.subtotals.scores.points((month, provider))
+        missing = (rows.periods - rows.baselines).tolist()
+        return dict(zip(self._facts.points.name(rows.key), missing, strict=True))
+
+    def reached_by(self, keys: Ints, now_ms: int) -> Ints:
+        """The periods whose results can rest on any of these."""
+        return carry_forward(self._assessor, self._facts.affected(keys), now_ms, "always")
+
+    def changes_after_ms(self, keys: Ints, now_ms: int) -> Ints:
+        """When time alone may next change each period's results."""
+        found = self._assessor.assess(keys, now_ms).changes_after_ms
+        self._bound_memory()
+        return found
+
+    def runs_begin(self, periods: range) -> int:
+        """The first period of any run of activations that goes on into these, and bears on them."""
+        facts, first = self._facts, periods.start
+        keys = key_of(np.arange(len(self.point_names)), np.array([first]))
+        if not len(keys := keys[facts.totals.get(keys).was_declared]):
+            return first
+        # A submitted baseline rests on nothing before it.
+        derives = np.zeros(len(self.point_names), bool)
+        for own, _ in self.keys(periods, declared_only=True):
+            own = own[np.isin(point_of(own), point_of(keys))]
+            methodology = facts.declared(facts.totals.get(own)).methodology
+            derives[point_of(own[methodology != Methodology.SUBMITTED])] = True
+        earlier = self.declared_before(point_of(keys)[derives[point_of(keys)]], first)
+        return int(period_of(earlier).min(initial=first))
+
+    def has_silence(self, periods: range, now_ms: int) -> bool:
+        """Whether a point that is silent now has been so since one of these periods."""
+        began = period_of(self._facts.last_samples.silent_keys(now_ms))
+        return bool(((began >= periods.start) & (began < periods.stop)).any())
+
+    # Facts
+
+    @property
+    def point_names(self) -> list[str]:
+        """The points' names. A point's place here is its number in keys."""
+        return self._facts.points.names
+
+    def point_number(self, name: str) -> int | None:
+        return self._facts.points.find(name)
+
+    def keys_of(self, points: Sequence[str], periods: Ints) -> Ints:
+        return key_of(self._facts.points.number(points), periods)
 
     def keys(self, periods: range, *, declared_only: bool = False) -> Iterator[tuple[Ints, float]]:
-        """Whole hours at a time, with the share done."""
-        totals, done = self.engine.totals, 0
+        """The periods that have any record, whole hours at a time, with the share done."""
+        totals, done = self._facts.totals, 0
         hours = range(periods.start // PERIODS_PER_HOUR, (periods.stop - 1) // PERIODS_PER_HOUR + 1)
         all_pages = [page for page in totals.all_pages() if _hour(page) in hours]
         for pages in _whole_hours(all_pages):
@@ -121,37 +245,103 @@ class Recomputation:
             )
             self._bound_memory()
 
-    def close(self) -> None:
-        self._store.close()
+    def metered(self, periods: range) -> Iterator[Metered]:
+        for keys, _ in self.keys(periods):
+            yield self._facts.metered(keys)
 
-    def _portfolio_results(self, now_ms: int, periods: range) -> dict[str, Results]:
-        """Accuracy needs whole months, so it is left out when only some periods are chosen."""
-        if periods == ALL_PERIODS and self.engine.agreements.any_submit_baselines:
-            for metered in self.metered(periods):
-                self.subtotals.score(metered)
-        portfolios = self.portfolios
-        portfolios.take_subtotals(self.subtotals.take_changed())
-        pools = [
-            result
-            for address, state in portfolios.periods.all(periods.start, periods.stop)
-            for result in pool_results(address, state, now_ms)
-        ]
-        months = [
-            result
-            for (_, provider), state in portfolios.months.all()
-            for result in accuracy_results(provider, state, self.engine.rules)
-        ]
-        pools.sort(key=lambda result: (result.period_start, result.provider))
-        months.sort(key=lambda result: (result.month, result.provider))
-        return {PORTFOLIO_IMBALANCES: as_results(pools), BASELINE_ACCURACY: as_results(months)}
+    def declarations(self, keys: Ints) -> Iterator[Declared]:
+        for some in self._in_order(keys):
+            yield self._facts.declared(self._facts.totals.get(some))
+
+    def declared_before(self, points: Ints, period: int) -> Ints:
+        """The keys of the unbroken series of declared periods that lead up to this one."""
+        keys = key_of(points, np.array([period]))
+        found = [keys[:0]]
+        while len(keys := shifted(keys, -1)):
+            found.append(keys := keys[self._facts.totals.get(keys).was_declared])
+            self._bound_memory()
+        return np.concatenate(found)
+
+    def committed(self, keys: Ints) -> Committed:
+        return self._facts.committed(keys)
+
+    def readings_wh(self, keys: Ints) -> Floats:
+        """A row of consumption and one of production, with NaN where there is no reading."""
+        totals = self._facts.totals.get(keys)
+        return np.where(totals.has_reading, (totals.consumption_wh, totals.production_wh), np.nan)
+
+    def telemetry_wh(self, keys: Ints) -> tuple[Ints, Ints]:
+        """Each period's energy by its known slots, and how many those are."""
+        totals = self._facts.totals.get(keys)
+        return telemetry_wh(totals.sum_of_watts, totals.samples), totals.samples
+
+    def power_w(self, keys: Ints) -> Floats:
+        """Each period's 90 samples, with NaN for a gap."""
+        self._facts.slots.save()  # Saved samples are found by their hour, and the others are not.
+        return self._facts.power_w(keys)
+
+    def agreements(self) -> AgreementVersions:
+        """The latest version of each agreement."""
+        return self._facts.agreements.current
+
+    @property
+    def agreement_hours(self) -> Ints:
+        """The hours in which any agreement arrived, in order."""
+        return np.unique(self._facts.agreements.versions.from_hour)
+
+    @property
+    def any_submit_baselines(self) -> bool:
+        return self._facts.agreements.any_submit_baselines
+
+    def has_agreements(self, points: Ints) -> Flags:
+        return self._facts.agreements.has_any(points)
+
+    def overlaps(self) -> list[Overlap]:
+        return list(self._facts.agreements.overlaps(self._facts.points))
+
+    def orders(
+        self, periods: range
+    ) -> Iterator[tuple[int, str, dict[str, dict[str, StoredOrder]]]]:
+        """Each period and provider, with its standing orders by pool and then by id."""
+        documents = self._portfolio_stage.portfolios.periods.all(periods.start, periods.stop)
+        return ((*address, state.standing_orders) for address, state in documents)
+
+    @property
+    def orders_replaced_without_id(self) -> int:
+        return self._portfolio_stage.portfolios.replaced_without_id
+
+    def price_at(self, period: int) -> dict[str, int]:
+        """A period's prices, by kind."""
+        return self._facts.prices.at(period)
+
+    def conflicting_prices(self, month: int) -> list[Rejected]:
+        return self._facts.prices.conflicts(month)
+
+    @property
+    def replaced_declarations(self) -> int:
+        return self._facts.replaced_declarations
+
+    def _recompute(self, assessment: Assessment, scope: Scope) -> ResultsByOutput:
+        found = (stage.recompute(assessment, scope) for stage in self._stages)
+        return {output: results for each in found for output, results in each.items()}
+
+    def _in_order(self, keys: Ints) -> Iterator[Ints]:
+        keys = keys[np.lexsort((keys, period_of(keys)))]
+        for start in range(0, len(keys), _PERIODS_AT_ONCE):
+            yield keys[start : start + _PERIODS_AT_ONCE]
+            self._bound_memory()
+
+    def _meter_wh(self, keys: Ints) -> Floats:
+        net_wh: Floats = np.subtract(*self.readings_wh(keys))
+        return net_wh
+
+    def _note_measured(self, periods: Ints) -> None:
+        if len(periods):
+            self.files_begin = int(periods.min(initial=self.files_begin or periods[0]))
 
     def _bound_memory(self) -> None:
-        if self.engine.is_full:
-            self.engine.save()
-            for table in self._finder.tables:
-                table.save()
-        if self.portfolios.is_full:
-            self.portfolios.save()
+        if self._tables.is_full:
+            self._tables.save()
 
 
 def _hour(page: int) -> int:

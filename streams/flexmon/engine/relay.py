@@ -1,30 +1,49 @@
-"""The internal topic that brings a partition its strayed records, and the time.
+"""The internal topic that brings a partition its forwarded records, and the watermark.
 
 A tick follows the forwarded records that it covers, so one log puts both in order.
 """
 
 from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Meta, Struct
 
-from flexmon.engine.codec import Codec
+from flexmon.columns import runs
+from flexmon.records import limits
 from flexmon.records.batch import Batch, Source
-from flexmon.records.columns import runs
-from flexmon.records.inputs import INPUTS
+from flexmon.records.contract import RELAY
+from flexmon.records.editions import EditionEnds
+from flexmon.records.inputs import INPUT_TOPICS
+from flexmon.records.origin import Origin, encode_origin
+from flexmon.records.skews import Skew
+from flexmon.rules.rulebook import Edition
+from flexmon.settings import Rules
+from flexmon.state.codec import Codec
 
-RELAY = "relay"
 _BUNDLE_BYTES = 500_000
 
 
-class Tick(Struct, tag="tick"):
-    """Every input that arrived before this time has reached its home partition."""
+class RulesInForce(Struct):
+    """The settings that a partition judges by. They are in its ticks, where auditors read them."""
 
-    time_ms: int
+    rules: Rules
+    editions: EditionEnds
+    skews: list[Skew] = []
+    has_admitted: bool = False
+    """Whether it has read any record that came from a provider's own topic."""
+
+
+class Tick(Struct, tag="tick"):
+    """A watermark: every input that arrived before this time has reached its home partition."""
+
+    time_ms: Annotated[int, Meta(ge=0, lt=2**47)]
+    in_force: RulesInForce | None = None
+    """Formats 1 and 2 do not state it."""
 
 
 class Forwarded(Struct, tag="forwarded"):
-    """Records that a producer put in another partition than their point's."""
+    """Records that a producer put in another partition than their point's, or that all need."""
 
     topic: str
     partition: int
@@ -32,15 +51,27 @@ class Forwarded(Struct, tag="forwarded"):
     arrivals_ms: list[int]
     stamps: list[int]
     values: list[bytes]
+    edition: Edition = Edition.FIRST
+    keys: list[bytes] = []
+    origins: list[Origin | None] = []
 
     def __post_init__(self) -> None:
         lengths = {len(self.offsets), len(self.arrivals_ms), len(self.stamps), len(self.values)}
-        if self.topic not in INPUTS or len(lengths) > 1:
+        lengths |= {len(self.keys or self.values), len(self.origins or self.values)}
+        if self.topic not in INPUT_TOPICS or len(lengths) > 1:
             raise ValueError("not a bundle of input records")
+        # A time must fit a stamp, beside the partition's number.
+        times_ms, numbers = self.arrivals_ms or [0], self.offsets + self.stamps or [0]
+        if min(times_ms) < 0 or max(times_ms) >= 2**47 or max(numbers) >= 2**63:
+            raise ValueError("a time, an offset or a stamp is out of range")
 
     def to_batch(self, prefix: str) -> Batch:
-        columns = (np.array(c, np.int64) for c in (self.offsets, self.arrivals_ms, self.stamps))
-        return Batch(Source(self.topic, prefix, self.partition), self.values, *columns)
+        offsets, arrivals_ms, stamps = np.array(
+            [self.offsets, self.arrivals_ms, self.stamps], np.int64
+        )
+        source = Source.in_kafka(prefix, self.topic, self.partition)
+        details = self.edition, self.keys, self.origins
+        return Batch(source, self.values, offsets, arrivals_ms, stamps, *details)
 
 
 CODEC: Codec[Tick | Forwarded] = Codec(Tick | Forwarded, RELAY)
@@ -49,11 +80,24 @@ encode, decode = CODEC.encode, CODEC.decode
 
 def bundles(batch: Batch) -> Iterator[bytes]:
     assert batch.source.partition is not None
-    sizes = np.fromiter(map(len, batch.values), np.int64, len(batch))
+    # A rejection shows no more of a key than this.
+    keys = [key[: limits.TEXT_CHARACTERS] for key in batch.keys]
+    sizes = np.fromiter(map(len, batch.values), np.int64, len(batch)) + max(
+        map(len, keys), default=0
+    )
+    if batch.origins:
+        sizes += [len(encode_origin(origin)) for origin in batch.origins]
     for part in runs(np.cumsum(sizes) // _BUNDLE_BYTES):
-        columns = (c[part].tolist() for c in (batch.positions, batch.arrivals_ms, batch.stamps))
-        offsets, arrivals_ms, stamps = columns
-        source, values = batch.source, list(batch.values[part])
         yield encode(
-            Forwarded(source.topic, batch.source.partition, offsets, arrivals_ms, stamps, values)
+            Forwarded(
+                topic=batch.source.topic,
+                partition=batch.source.partition,
+                offsets=batch.positions[part].tolist(),
+                arrivals_ms=batch.arrivals_ms[part].tolist(),
+                stamps=batch.stamps[part].tolist(),
+                values=list(batch.values[part]),
+                edition=batch.edition,
+                keys=keys[part],
+                origins=list(batch.origins[part]),
+            )
         )

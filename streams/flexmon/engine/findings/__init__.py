@@ -1,1 +1,1 @@
-"""The detectors, applied to what the engine knows. Nothing here writes to the engine."""
+"""The stage that applies the detectors. It reads facts and verdicts, and changes neither."""

@@ -1,104 +1,121 @@
-"""Findings about declared periods that rest on the periods' energies."""
+"""Judged periods as one flat table, with all that the detectors need to know of their verdicts."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from flexmon.detectors import doubts, rebound
-from flexmon.engine.assess import Validations
-from flexmon.engine.engine import Engine
-from flexmon.engine.findings.neighbours import around
-from flexmon.engine.keys import period_of, shifted
-from flexmon.records.columns import runs, sums_by
-from flexmon.records.finding import Finding
-from flexmon.records.inputs import SIDES
-from flexmon.rules import verdict
-from flexmon.rules.arrays import Flags, Ints
-from flexmon.rules.verdict import Verdict
-
-Noticed = Iterator[tuple[int, Finding]]
-"""Each with its period's key."""
+from flexmon.columns import Flags, Ints, run_ends, sums_by
+from flexmon.engine.facts.declarations import IS_BOTH_WAYS
+from flexmon.engine.findings.power_steps import PowerSteps, power_steps
+from flexmon.engine.verdicts.validations import Validations
+from flexmon.rules.delivery import UpAndDown, delivered
+from flexmon.rules.meter_check import Check, fails_by_meter_step
+from flexmon.rules.sides import BySide
+from flexmon.rules.verdict import Reason
 
 
-def doubtful_declarations(judged: Validations) -> Noticed:
-    declared, totals = judged.known.declared, judged.known.periods.totals
-    changes_wh, count = declared.counted.net_change_wh, len(judged.key)
-    up_wh, down_wh = (sums_by(declared.row, (changes_wh * way).clip(0), count) for way in (-1, 1))
-    for key, up, down in _where((up_wh > 0) & (down_wh > 0), judged.key, up_wh, down_wh):
-        yield key, doubts.opposing_declarations(up, down)
-    for side in SIDES:
-        rise_wh, is_idle = declared.on_side_wh(side), totals.columns[f"{side}_wh"] == 0
-        for key, rise in _where((rise_wh > 0) & is_idle & totals.has_reading, judged.key, rise_wh):
-            yield key, doubts.rise_on_idle_side(side, rise)
+@dataclass
+class Activations(PowerSteps):
+    """The verdicts of declared periods, one to a row.
 
+    Unlike an assessment, it can be kept, joined and cut.
+    """
 
-def rebounds(engine: Engine, judged: Validations) -> Noticed:
-    """Also the baselines that a rebound before the activation has moved."""
-    follows = judged.before.declared.count > 0
-    after = engine.totals.get(shifted(judged.key, 1))
-    goes_on = after.was_declared & ~after.was_withdrawn
-    chosen = (judged.judgement.delivered_wh != 0) & ~(follows & goes_on)
-    if not chosen.any():
-        return
-    declared_wh = judged.known.declared.net_wh
-    before_wh, after_wh = np.zeros((2, len(chosen)), np.int64)
-    before_wh[chosen], after_wh[chosen] = np.round(
-        rebound.rebounds_wh(
-            around(engine, judged.key[chosen], rebound.REACH_BACK, 1), declared_wh[chosen]
+    declared_wh: Ints
+    up_wh: Ints
+    down_wh: Ints
+    idle_consumption_wh: Ints
+    """The declared rise in consumption, where the meter measured no consumption."""
+    idle_production_wh: Ints
+    """The declared rise in production, where the meter measured no production."""
+    baseline_wh: Ints
+    measured_wh: Ints
+    delivered_wh: Ints
+    imbalance_wh: Ints
+    both_wh: Ints
+    wholly_moved_wh: Ints
+    """The delivery of the declarations that are settled wholly on the other side."""
+    partly_moved_wh: Ints
+    """What the other declarations have on the other side."""
+    not_on_meter_wh: Ints
+    """The delivery that would go if the meter's readings stood in for the telemetry."""
+    is_second: Flags
+    is_regulating: Flags
+    """All its declarations are in markets where both directions in a period are normal."""
+    is_measured: Flags
+    is_disputed: Flags
+    """The telemetry fails the 3% check, by more than the meter's rounding."""
+    is_submitted: Flags
+    is_filling: Flags
+    follows_another: Flags
+    lacks_samples: Flags
+    """It has none, and the period before it has ended with none."""
+    due_ms: Ints
+    """The deadline, where the verdict waits for telemetry; else 0."""
+
+    @classmethod
+    def of(cls, judged: Validations) -> Self:
+        declared, periods, judgement = judged.known.declared, judged.known.periods, judged.judgement
+        count, previous = len(judged.key), judged.before.periods
+        is_awaited = judged.pending & (judgement.reason == Reason.TELEMETRY_INCOMPLETE)
+        by_step = fails_by_meter_step(periods.check, periods.deviation_wh)
+        moved_wh, is_whole = np.abs(judged.moved_wh), judged.moved_wh == judged.shares_wh
+
+        def idle_rise_wh(side: str, metered_wh: Ints) -> Ints:
+            is_idle = periods.has_reading & (metered_wh == 0)
+            return np.where(is_idle, declared.on_side_wh(side).clip(0), 0)
+
+        return cls(
+            **power_steps(judged).columns,
+            declared_wh=declared.net_wh,
+            up_wh=declared.each_way.up_wh,
+            down_wh=declared.each_way.down_wh,
+            idle_consumption_wh=idle_rise_wh("consumption", periods.totals.consumption_wh),
+            idle_production_wh=idle_rise_wh("production", periods.totals.production_wh),
+            baseline_wh=judged.baseline_wh,
+            measured_wh=judged.measured_wh,
+            delivered_wh=judgement.delivered_wh,
+            imbalance_wh=judgement.imbalance_wh,
+            both_wh=judged.both_wh,
+            wholly_moved_wh=sums_by(declared.row, moved_wh * is_whole, count),
+            partly_moved_wh=sums_by(declared.row, moved_wh * ~is_whole, count),
+            not_on_meter_wh=_not_on_meter_wh(judged),
+            is_second=judged.is_second,
+            is_regulating=sums_by(declared.row, ~IS_BOTH_WAYS[declared.counted.market], count) == 0,
+            is_measured=judgement.is_measured,
+            is_disputed=(periods.check == Check.INCONSISTENT) & ~by_step,
+            is_submitted=judged.is_submitted,
+            is_filling=periods.filling,
+            follows_another=judged.before.declared.count > 0,
+            lacks_samples=(periods.samples + previous.samples == 0) & ~previous.filling,
+            due_ms=judged.deadline_ms * is_awaited,
         )
-    )
-    for key, energy, declared in _where(before_wh > 0, judged.key, before_wh, declared_wh):
-        yield key, rebound.rebound("before", energy, declared)
-    for key, energy, declared in _where(after_wh > 0, judged.key, after_wh, declared_wh):
-        yield key, rebound.rebound("after", energy, declared)
-    moved_wh = -np.sign(declared_wh) * before_wh * ~judged.is_submitted
-    stake_wh = _at_stake_wh(judged, moved_wh)
-    for key, *numbers in _where(
-        doubts.is_notable(stake_wh, declared_wh), judged.key, moved_wh, stake_wh
-    ):
-        yield key, doubts.raised_baseline(*numbers)
 
-
-def undelivered_wh(judged: Validations, earlier_wh: Ints) -> tuple[Ints, Ints]:
-    """What each period leaves undelivered if no baseline gets credit for such energy; and
-    how much of it the period before left. `earlier_wh` is that, where it is not among these."""
-    declared_wh, judgement = judged.known.declared.net_wh, judged.judgement
-    previous = shifted(judged.key, -1)
-    place = np.minimum(judged.key.searchsorted(previous), len(previous) - 1)
-    is_here = judged.key[place] == previous
-    is_measured = np.isin(
-        judgement.verdict, (Verdict.RELIABLE, Verdict.PARTIAL, Verdict.UNRELIABLE)
-    )
-    inherits = is_measured & ~judged.is_submitted & (judged.before.declared.count > 0)
-    left_wh, inherited_wh = judgement.imbalance_wh.copy(), np.zeros(len(previous), np.int64)
-    heirs = np.flatnonzero(inherits)
-    heirs = heirs[np.argsort(period_of(judged.key[heirs]), kind="stable")]
-    for run in runs(period_of(judged.key[heirs])):
-        rows = heirs[run]
-        inherited_wh[rows] = np.where(is_here[rows], left_wh[place[rows]], earlier_wh[rows])
-        left_wh[rows] = declared_wh[rows] - verdict.delivered_wh(
-            declared_wh[rows],
-            judged.baseline_wh[rows] + inherited_wh[rows],
-            judged.measured_wh[rows],
+    def delivery(self, baseline_moved_wh: Ints | int = 0) -> UpAndDown:
+        """What a measured period would deliver if its baseline were higher by so much."""
+        each_way = np.where(
+            self.is_second, (self.up_wh, self.down_wh), UpAndDown.of_net(self.declared_wh)
         )
-    return left_wh, inherited_wh
+        change_wh = self.measured_wh - self.baseline_wh - baseline_moved_wh
+        return delivered(UpAndDown(*each_way), change_wh, self.both_wh)
+
+    def latest(self) -> Self:
+        """The last row of each key, in order of key."""
+        order = np.argsort(self.key, kind="stable")
+        return self.take(order[run_ends(self.key[order])])
 
 
-def undelivered_baselines(judged: Validations, inherited_wh: Ints) -> Noticed:
-    stake_wh = _at_stake_wh(judged, -inherited_wh)
-    notable = doubts.is_notable(stake_wh, judged.known.declared.net_wh)
-    for key, *numbers in _where(notable, judged.key, inherited_wh, stake_wh):
-        yield key, doubts.undelivered_baseline(*numbers)
-
-
-def _at_stake_wh(judged: Validations, moved_wh: Ints) -> Ints:
-    """The delivery that would be lost if the baseline had not moved by so much."""
-    without_wh = verdict.delivered_wh(
-        judged.known.declared.net_wh, judged.baseline_wh - moved_wh, judged.measured_wh
+def _not_on_meter_wh(judged: Validations) -> Ints:
+    current, baseline_wh = judged.known.periods, judged.derived.metered_wh
+    # What went both ways cancels at the meter. But neither way can exceed what flowed.
+    baseline, metered = BySide.of_net(baseline_wh), current.totals
+    possible = UpAndDown(
+        baseline.consumption_wh + metered.production_wh,
+        baseline.production_wh + metered.consumption_wh,
     )
-    lost_wh: Ints = np.abs(judged.judgement.delivered_wh) - np.abs(without_wh)
-    return lost_wh
-
-
-def _where(chosen: Flags, *columns: Ints) -> Iterator[tuple[int, ...]]:
-    return zip(*(column[chosen].tolist() for column in columns), strict=True)
+    both_wh = np.minimum(judged.both_wh, np.minimum(*possible))
+    on_meter = delivered(judged.declared, current.meter_wh - baseline_wh, both_wh)
+    lost_wh = np.maximum(np.subtract(judged.delivered, on_meter), 0).sum(0)
+    has_readings = current.has_reading & judged.before.periods.has_reading
+    return np.where(judged.by_telemetry & has_readings, lost_wh, 0)

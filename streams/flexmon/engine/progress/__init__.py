@@ -1,0 +1,1 @@
+"""The progress of declared periods while they run."""

@@ -1,0 +1,1 @@
+"""Reserves: how each committed unit followed the frequency, or its setpoint."""

@@ -1,0 +1,186 @@
+"""A keyed table that lives on disk in pages, with the pages in use held in memory."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from flexmon.columns import Ints, distinct, ranges
+from flexmon.state.blocks import Keyed
+from flexmon.state.keys import PAGE_BITS
+from flexmon.state.store import NEVER, Store
+
+T = TypeVar("T", bound=Keyed)
+
+RESIDENT_ROWS = 60_000
+"""Rows that stay in memory after a save."""
+_PAGE_OVERHEAD_ROWS = 16
+_PAST_EVERY_KEY = np.iinfo(np.int64).max
+
+
+class PagedTable(Generic[T]):
+    """A table of points' periods, whose operations all take many keys at once.
+
+    A page that was written to is dirty until `save`, which alone writes to the store.
+    """
+
+    # Rows are appended in any order, and found through `_keys`, which is sorted, and `_places`.
+    # Place 0 stays blank, and a last key that leads to it ends every search.
+    _rows: T
+    _keys: Ints
+    _places: Ints
+
+    def __init__(
+        self, store: Store, folder: str, kind: type[T], due_ms: Callable[[T], Ints] | None = None
+    ) -> None:
+        self._store, self._folder, self._kind, self._due_ms = store, folder, kind, due_ms
+        self._last_use: dict[int, int] = {}
+        self._uses = 0
+        self._dirty: set[int] = set()
+        self._hold_only(kind.blank(np.empty(0, np.int64)))
+
+    @property
+    def rows_in_memory(self) -> int:
+        return self._used
+
+    @property
+    def dirty_pages(self) -> int:
+        return len(self._dirty)
+
+    def get(self, keys: Ints) -> T:
+        """One row for each key; a blank one where there is none."""
+        places = self._find(keys)  # First, since loading a page replaces the arrays.
+        rows = self._rows.take(places)
+        rows.key = keys
+        return rows
+
+    def get_all(self, keys: Ints) -> T:
+        """Every row of these keys, for a table that has several to a key."""
+        matches = self._matches(keys)
+        return self._rows.take(self._places[matches])
+
+    def put(self, rows: T) -> None:
+        """Write one row for each key."""
+        places = self._find(rows.key)
+        self._mark_dirty(rows.key)
+        if not (known := places > 0).all():
+            self._add(rows.take(~known))
+            rows, places = rows.take(known), places[known]
+        for name, column in self._rows.columns.items():
+            column[places] = rows.columns[name]
+
+    def replace(self, keys: Ints, rows: T | None = None) -> None:
+        """Remove every row of these keys, and put `rows` in their place."""
+        gone = self._matches(keys)
+        self._mark_dirty(self._keys[gone])
+        self._keys, self._places = np.delete(self._keys, gone), np.delete(self._places, gone)
+        if rows is not None:
+            self._mark_dirty(rows.key)
+            self._add(rows)
+
+    def due(self, now_ms: int, most_pages: int) -> Ints:
+        """Keys whose due time has passed: those in memory, and those of a few more pages."""
+        assert self._due_ms is not None
+        pages = self._pages(iter(self._store.due(self._folder, now_ms, most_pages)))
+        self._load(pages)
+        self._dirty.update(pages)
+        places = self._places[:-1]
+        return self._keys[:-1][self._due_ms(self._rows)[places] < now_ms]
+
+    def all_pages(self) -> list[int]:
+        return sorted({*self._pages(self._store.names(self._folder)), *self._dirty})
+
+    def saved_pages_from(self, first: int, most: int) -> list[int]:
+        return self._pages(islice(self._store.names(self._folder, f"{first - 1:012d}"), most))
+
+    def keys_of(self, pages: list[int]) -> Ints:
+        self._load(pages)
+        starts, ends = self._bounds(pages)
+        return self._keys[ranges(starts, ends - starts)]
+
+    def save(self) -> None:
+        """Write the changed pages, then drop the least recently used ones from memory."""
+        if self._dirty:
+            self._write(sorted(self._dirty))
+        if self._used + len(self._last_use) * _PAGE_OVERHEAD_ROWS > RESIDENT_ROWS:
+            self._evict()
+
+    def _write(self, pages: list[int]) -> None:
+        starts, ends = self._bounds(pages)
+        rows = self._rows.take(self._places[ranges(starts, ends - starts)])
+        due_ms = self._due_ms(rows) if self._due_ms else np.full(len(rows), NEVER)
+        start = 0
+        for page, end in zip(pages, np.cumsum(ends - starts).tolist(), strict=True):
+            if end > start:
+                block = rows.take(slice(start, end)).to_block()
+                self._store.put(self._name(page), block, int(due_ms[start:end].min()))
+            else:
+                self._store.delete(self._name(page))
+            start = end
+        self._dirty.clear()
+
+    def _evict(self) -> None:
+        recent = sorted(self._last_use, key=self._last_use.__getitem__, reverse=True)
+        starts, ends = self._bounds(recent)
+        fits = np.cumsum(ends - starts + _PAGE_OVERHEAD_ROWS) <= RESIDENT_ROWS * 0.9
+        kept = np.sort(ranges(starts[fits], (ends - starts)[fits]), kind="stable")
+        self._last_use = {page: self._last_use[page] for page in recent[: fits.sum()]}
+        self._hold_only(self._rows.take(self._places[kept]))
+
+    def _hold_only(self, rows: T) -> None:
+        self._rows = self._kind.blank(np.zeros(1, np.int64))
+        self._used = 1
+        self._keys, self._places = np.array([_PAST_EVERY_KEY]), np.zeros(1, np.int64)
+        self._add(rows)
+
+    def _add(self, rows: T) -> None:
+        start, self._used = self._used, self._used + len(rows)
+        if self._used > len(self._rows):
+            room = self._kind.blank(np.zeros(self._used * 3 // 2 - start, np.int64))
+            self._rows = self._kind.concat([self._rows.take(slice(start)), room])
+        for name, column in self._rows.columns.items():
+            column[start : self._used] = rows.columns[name]
+        order = np.argsort(rows.key, kind="stable")
+        at = np.searchsorted(self._keys, rows.key[order])
+        self._keys = np.insert(self._keys, at, rows.key[order])
+        self._places = np.insert(self._places, at, start + order)
+
+    def _find(self, keys: Ints) -> Ints:
+        if not len(keys):
+            return keys
+        self._load(_pages_of(keys))
+        at = np.searchsorted(self._keys, keys)
+        return np.where(self._keys[at] == keys, self._places[at], 0)
+
+    def _matches(self, keys: Ints) -> Ints:
+        self._load(_pages_of(keys))
+        starts = np.searchsorted(self._keys, keys)
+        return ranges(starts, np.searchsorted(self._keys, keys, "right") - starts)
+
+    def _bounds(self, pages: list[int]) -> tuple[Ints, Ints]:
+        first_keys = np.array(pages, np.int64) << PAGE_BITS
+        return self._keys.searchsorted(first_keys), self._keys.searchsorted(
+            first_keys + (1 << PAGE_BITS)
+        )
+
+    def _load(self, pages: list[int]) -> None:
+        missing = (self._store.get(self._name(p)) for p in pages if p not in self._last_use)
+        if blocks := [block for block in missing if block]:
+            self._add(self._kind.from_blocks(blocks))
+        self._uses += 1
+        self._last_use.update(dict.fromkeys(pages, self._uses))
+
+    def _mark_dirty(self, keys: Ints) -> None:
+        self._dirty.update(_pages_of(keys))
+
+    def _name(self, page: int) -> str:
+        return f"{self._folder}/{page:012d}"
+
+    def _pages(self, names: Iterator[str]) -> list[int]:
+        return [int(name.rpartition("/")[2]) for name in names]
+
+
+def _pages_of(keys: Ints) -> list[int]:
+    pages: list[int] = distinct(keys >> PAGE_BITS).tolist()
+    return pages
