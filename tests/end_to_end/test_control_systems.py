@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -14,12 +13,13 @@ import pytest
 from flexmon.client import BrokerError, connect
 from flexmon.host import free_port
 from tests.support.manual import ROOT, examples
+from tests.support.needs import lacking
 from tests.support.records import START, at, key, pick
 
 
 async def test_the_manuals_examples(deployment):
     if not shutil.which("kcat"):
-        (pytest.fail if os.getenv("CI") == "true" else pytest.skip)("kcat is not installed")
+        lacking("kcat is not installed")
     deployment.use_prefix("manual")
     deployment.ready_worker()
 
@@ -42,7 +42,7 @@ async def test_the_manuals_examples(deployment):
     outputs = await deployment.settled()
     assert pick(
         outputs["validations"][key(1, "heat-pumps")], "verdict", "delivered_kwh", "final"
-    ) == ("partial", -0.8, True)
+    ) == ("partial", -0.9, True)
     assert outputs["rejected"] == {}
     last = dict(line.split(" ", 1) for line in run(["bash", "-euc"], read).splitlines())
     assert json.loads(last[key(1, "heat-pumps")]) == outputs["validations"][key(1, "heat-pumps")]
@@ -50,7 +50,7 @@ async def test_the_manuals_examples(deployment):
     async with connect(deployment.broker, prefix="manual") as client:
         since = datetime.now(UTC)
         await client.publish_reading("other", START, consumption_kwh=1)
-        await client.publish_reading("heat-pumps", START + timedelta(minutes=15), consumption_kwh=9)
+        await client.publish_telemetry("heat-pumps", START + timedelta(minutes=15), [36] * 90)
         await deployment.produce(("telemetry", b"[]"))
         async with asyncio.timeout(60):
             assert (await anext(client.imbalances("heat-pumps", since=since))).imbalance_kwh == 0

@@ -6,7 +6,6 @@ import shutil
 import pytest
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import NewPartitions, RecordsToDelete
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from flexmon.topics.cluster import open_cluster
 from flexmon.topics.layout import TOPICS
@@ -22,10 +21,6 @@ async def admin(deployment):
         yield cluster.admin
 
 
-async def configure(admin, topic, settings):
-    await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic, settings)])
-
-
 async def acked(admin, deployment):
     offsets = await admin.list_consumer_group_offsets(deployment.prefix)
     found = offsets.get(TopicPartition(f"{deployment.prefix}.telemetry", 0))
@@ -36,12 +31,13 @@ async def test_a_refused_write_or_a_full_disk_ends_the_worker_and_loses_nothing(
     deployment, admin, recently
 ):
     energy = f"{deployment.prefix}.energy"
-    await configure(admin, energy, {"max.message.bytes": "100"})
+    worker = deployment.ready_worker()
+    await deployment.configure("energy", {"max.message.bytes": 100})
     await deployment.produce(steady(0, 4, start=recently))
-    assert f"cannot write to {energy}" in deployment.failure_of(deployment.start_worker())
+    assert f"cannot write to {energy}" in deployment.failure_of(worker)
     assert await acked(admin, deployment) == 0
 
-    await configure(admin, energy, {"max.message.bytes": "1000000"})
+    await deployment.configure("energy", {"max.message.bytes": 8_000_000})
     worker = deployment.ready_worker()
     assert (await deployment.settled())["energy"].keys() == {key(0, start=recently)}
     # From here on no file of the worker's may grow past 100 kB, which its database already has.
@@ -56,9 +52,7 @@ async def test_a_refused_write_or_a_full_disk_ends_the_worker_and_loses_nothing(
 
 
 async def test_topics_that_would_give_wrong_results(deployment, admin):
-    await configure(
-        admin, f"{deployment.prefix}.telemetry", {"message.timestamp.type": "CreateTime"}
-    )
+    await deployment.configure("telemetry", {"message.timestamp.type": "CreateTime"})
 
     async def backdating_works():
         return (await deployment.produce(steady(0, 4), timestamp_ms=1))[0].timestamp == 1
@@ -66,9 +60,7 @@ async def test_topics_that_would_give_wrong_results(deployment, admin):
     await eventually(backdating_works)
     assert "set it to LogAppendTime" in deployment.failure_of(deployment.start_worker())
 
-    await configure(
-        admin, f"{deployment.prefix}.telemetry", {"message.timestamp.type": "LogAppendTime"}
-    )
+    await deployment.configure("telemetry", {"message.timestamp.type": "LogAppendTime"})
     worker = deployment.start_worker()
     (rejected,) = (await deployment.settled())["rejected"].values()
     assert "has its producer's time" in rejected["reason"]

@@ -26,7 +26,7 @@ STORY = {
 }
 
 
-def assert_demo_ran(done, scratch):
+def assert_demo_ran(done, scratch, servers=2):
     assert (done.returncode, done.stderr) == (0, "")
     for point, verdict in STORY.items():
         last_row = re.findall(rf"^  {point} .*", done.stdout, re.MULTILINE)[-1]
@@ -38,7 +38,7 @@ def assert_demo_ran(done, scratch):
     assert not list(scratch.iterdir())
     assert '<b id="delivered">30' in (scratch.parent / "report.html").read_text("utf-8")
     ports = re.findall(r"127\.0\.0\.1:(\d+)", done.stdout)
-    assert len(set(ports)) == 2
+    assert len(set(ports)) == servers
     for port in ports:
         with pytest.raises(ConnectionRefusedError):
             socket.create_connection(("127.0.0.1", int(port)))
@@ -61,8 +61,8 @@ def test_without_maven_the_demo_falls_back_and_the_broker_says_why(tmp_path):
     ]
     (scratch := tmp_path / "scratch").mkdir()
     done = flexmon("demo", "--seed", 7, "--out", tmp_path, *offline, TMPDIR=str(scratch))
-    assert "Using Tansu" in done.stdout.splitlines()[0]
-    assert_demo_ran(done, scratch)
+    assert "The engine runs in this process" in done.stdout.splitlines()[0]
+    assert_demo_ran(done, scratch, servers=0)
     broker = flexmon("broker", "--port", free_port(), "--data", tmp_path / "data", *offline)
     assert_one_line(broker, "the Maven repository cannot be reached")
 

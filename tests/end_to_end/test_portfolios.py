@@ -87,7 +87,8 @@ async def test_files_and_topics_give_the_same_statement(deployment, command, tmp
     for seed in range(2, 6):
         await deployment.produce(*(records := market_around(seed, now)))
         produced += records
-        more = [*flags, "--baseline-correction", ["declared", "delivered"][seed % 2]]
+        more = [*flags, "--baseline-correction", ["observed", "delivered"][seed % 2]]
+        more += ["--rulebook", 1 + seed // 4]
         sources = {
             "topics": ["--broker", deployment.broker, "--prefix", deployment.prefix],
             "files": file_flags(tmp_path, produced),

@@ -1,4 +1,4 @@
-"""Prometheus scrapes real workers, and answers every query that deploy/ has."""
+"""Prometheus scrapes real workers and a server, and answers every query that deploy/ has."""
 
 import asyncio
 import re
@@ -7,10 +7,21 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from flexmon.host import free_port
+from flexmon.local.server import LocalServer
 from tests.deploy.files import dashboards, program, rules
 from tests.deploy.prometheus import Prometheus
+from tests.support.commands import environment
+from tests.support.doors import enrol
 from tests.support.kafka import eventually
-from tests.support.records import agreement, declaration, order, reading, steady, telemetry
+from tests.support.records import (
+    agreement,
+    baseline,
+    declaration,
+    order,
+    reading,
+    steady,
+    telemetry,
+)
 
 
 async def test_every_query_through_a_revision_a_restart_and_a_rebalance(deployment, recently):
@@ -22,11 +33,18 @@ async def test_every_query_through_a_revision_a_restart_and_a_rebalance(deployme
         worker.port = ports[number]
         return worker
 
-    with Prometheus(deployment.directory, ports) as prometheus:
+    ahead = recently + timedelta(hours=4)
+    with (
+        LocalServer(
+            deployment.connection, deployment.directory / "server", env=environment()
+        ) as server,
+        Prometheus(deployment.directory, ports, [server.port]) as prometheus,
+    ):
         await deployment.create_topics()
+        await enrol(deployment, "A")
         first = start_worker(0)
         await deployment.produce(
-            # Of a cut of 1 kWh from 10, the meter shows 0.9.
+            # Of a cut of 1 kWh from 10, the telemetry shows 0.9.
             agreement("A"),
             order(1, 1, 100, **when),
             declaration(1, -1, **when),
@@ -34,8 +52,9 @@ async def test_every_query_through_a_revision_a_restart_and_a_rebalance(deployme
             *(steady(1, 36.4, **when), reading(1, 9.1, **when)),
             telemetry(0, [-39, -41] * 45, point="flipped", **when),
             reading(0, 10, point="flipped", **when),
-            agreement("B", methodology=1, point="no-baseline"),
-            reading(0, 5, point="no-baseline", **when),
+            agreement("B", methodology=1, point="wrong-baseline"),
+            baseline(0, 0, point="wrong-baseline", start=ahead),
+            reading(0, 5, point="wrong-baseline", start=ahead),
             declaration(0, -1, point="no-telemetry", start=deadline - timedelta(hours=26)),
             ("telemetry", b"not JSON"),
         )
@@ -58,7 +77,6 @@ async def test_every_query_through_a_revision_a_restart_and_a_rebalance(deployme
                 'sum(flexmon_records_total{outcome="rejected"})': {"": 1},
             },
         )
-        await comes_to(lambda: faults_of_every_query(prometheus), {})
         misspelt = 'sum by (verdct) (flexmon_verdicts{verdict=~"partial|x"}) or flexmon_y'
         assert prometheus.faults(misspelt) == [
             'flexmon_verdicts{verdict=~"x"}',
@@ -71,7 +89,7 @@ async def test_every_query_through_a_revision_a_restart_and_a_rebalance(deployme
         )
         assert lint.returncode == 0, lint.stdout + lint.stderr
 
-        await deployment.produce(reading(1, 9, **when))
+        await deployment.produce(steady(1, 36, **when))
         revised = {
             "job:flexmon_verdicts:sum": {"reliable": 1, "pending": 1},
             "job:flexmon_delivered_kwh:sum": {"up": 1},
@@ -90,6 +108,25 @@ async def test_every_query_through_a_revision_a_restart_and_a_rebalance(deployme
         for name, values in revised.items():
             assert prometheus.values(f"max_over_time({name}{meanwhile})") == values
             assert prometheus.values(f"min_over_time({name}{meanwhile})") == values
+
+        await deployment.produce(*half_of_a_running_order())
+        running = {"ordered": 10, "declared": 10, "projected": 5, "behind": 5}
+        await shows(
+            prometheus,
+            {f"sum(job:flexmon_running_{n}_kwh:sum)": {"": kwh} for n, kwh in running.items()},
+        )
+        await comes_to(lambda: faults_of_every_query(prometheus), {})
+
+
+def half_of_a_running_order():
+    """It covers the next period too, which may begin during the test."""
+    now = datetime.now(UTC)
+    start = now.replace(minute=now.minute // 15 * 15, second=0, microsecond=0)
+    yield agreement("C", point="running")
+    yield telemetry(-1, [100] * 90 + [80] * 180, point="running", start=start)
+    for period in (0, 1):
+        yield order(period, 10, 100, provider="C", start=start)
+        yield declaration(period, -10, point="running", start=start)
 
 
 async def shows(prometheus, expected):

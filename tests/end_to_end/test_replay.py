@@ -3,32 +3,17 @@ import json
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
-import pytest
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin import RecordsToDelete
 
-from flexmon.topics.cluster import logs_of, open_cluster
-from flexmon.topics.layout import TOPICS
-from tests.support.commands import assert_one_line, read_results
+from flexmon.topics.cluster import open_cluster
+from flexmon.topics.layout import TOPICS, home_partition
+from flexmon.topics.log import logs_of
+from tests.support.commands import assert_one_line
 from tests.support.kafka import Deployment, metrics
 from tests.support.records import at, declaration, iso, key, reading, steady, without
 
 WHEN = {"start": datetime.now(UTC).replace(minute=0, second=0, microsecond=0) - timedelta(hours=3)}
-
-
-@pytest.fixture
-def replay(command, tmp_path):
-    async def run(deployment, *flags, out="out"):
-        connection = ["--broker", deployment.broker, "--prefix", deployment.prefix]
-        done = await asyncio.to_thread(
-            command, "replay", *connection, "--out", tmp_path / out, *flags
-        )
-        if done.returncode < 2:
-            done.results = read_results(tmp_path / out)
-            done.manifest = (tmp_path / out / "manifest.json").read_text()
-        return done
-
-    return run
 
 
 def morning(point):
@@ -47,21 +32,29 @@ async def test_explain_adds_revisions_and_offsets(deployment, command):
     assert (finding["kind"], finding["factor"]) == ("wrong_scale", 0.001)
     assert metrics(worker)["flexmon_findings", "wrong_scale"] == 1
 
-    async def explained(*flags):
+    async def explained(*flags, status=0):
         connection = ["--broker", deployment.broker, "--prefix", deployment.prefix]
         done = await asyncio.to_thread(command, "explain", "A", at(1, **WHEN), *connection, *flags)
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == status, done.stderr
         return " ".join(done.stdout.split())
 
     text = await explained()
     assert "Verdict: reliable" in text
     # A provisional verdict may come first, if the telemetry is read before the meter.
     assert "reliable, delivered -1" in text[text.index("unverifiable, telemetry_inconsistent") :]
-    assert "have the event ids of the steps" in text
+    assert "equal the steps in every field" in text
     assert "telemetry, partition 0: 2 records at 2-3 " in text
     assert "meter-readings, partition 0: 3 records at 2-4 " in text
     assert "activations, partition 0: 1 record at 1 " in text
-    assert "other rule settings" in await explained("--tolerance-floor-wh", 900)
+    assert "other rule settings" in await explained("--tolerance-floor-wh", 900, status=1)
+
+    # A forgery that keeps the event id.
+    forged = published["validations"][key(1, **where)] | {"delivered_kwh": -5, "revision": 99}
+    async with AIOKafkaProducer(bootstrap_servers=deployment.broker) as producer:
+        topic, name = f"{deployment.prefix}.validations", key(1, **where)
+        home = home_partition("A", deployment.partitions)
+        await producer.send_and_wait(topic, json.dumps(forged).encode(), name.encode(), home)
+    assert "delivered_kwh is -5 and should be -1.0" in await explained(status=1)
 
 
 async def snapshot(deployment):
@@ -96,7 +89,7 @@ async def test_an_audit(deployment, replay, tmp_path):
         "unverifiable",
     )
     what_if = await replay(deployment, "--tolerance-floor-wh", 500)
-    assert what_if.results["validations"][b]["verdict"] == "partial"
+    assert what_if.results["validations"][b]["verdict"] == "reliable"
     chosen = await replay(
         deployment, "--verify", "--point", "B", "--from", at(1, **WHEN), "--to", at(2, **WHEN)
     )
@@ -116,6 +109,7 @@ async def test_an_audit(deployment, replay, tmp_path):
     caught = await replay(deployment, "--verify")
     assert caught.returncode == 1
     assert "imbalance_kwh is 0 and should be -1.0" in caught.stdout
+    assert (await replay(deployment, "--verify", "--fail-on=difference")).returncode == 1
     lines = (tmp_path / "out/differences.jsonl").read_text().splitlines()
     assert {(d["topic"], d["key"], d["kind"]) for d in map(json.loads, lines)} == {
         ("imbalances", b, "different"),

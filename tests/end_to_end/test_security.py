@@ -1,12 +1,19 @@
-"""TLS and SCRAM, on a broker of their own."""
+"""TLS and every kind of login, on a broker of their own."""
 
+import asyncio
+import json
+import time
+from base64 import b64encode, urlsafe_b64encode
 from contextlib import closing
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
+from flexmon.client import connect
 from flexmon.host import free_port
 from flexmon.local.broker import start_kafka
 from tests.support.commands import assert_one_line, file_flags
@@ -15,6 +22,13 @@ from tests.support.records import declaration, steady
 
 PASSWORD = "pa55-w0rd-never-shown"
 LOGIN = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
+PLAIN_LOGIN = (
+    f'org.apache.kafka.common.security.plain.PlainLoginModule required user_operator="{PASSWORD}";'
+)
+TOKEN_LOGIN = (
+    "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+    'unsecuredLoginStringClaim_sub="broker";'
+)
 
 
 @pytest.fixture(scope="module")
@@ -32,9 +46,13 @@ def secured(jars, tmp_path_factory):
     properties = {
         "listeners": f"{{listeners}},SASL_SSL://{scram},SSL://{mutual}",
         "listener.security.protocol.map": f"CONTROLLER:PLAINTEXT,{protocols}",
-        "sasl.enabled.mechanisms": "SCRAM-SHA-512,SCRAM-SHA-256",
+        "sasl.enabled.mechanisms": "SCRAM-SHA-512,SCRAM-SHA-256,PLAIN,OAUTHBEARER",
         "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": LOGIN,
         "listener.name.sasl_ssl.scram-sha-256.sasl.jaas.config": LOGIN,
+        "listener.name.sasl_ssl.plain.sasl.jaas.config": PLAIN_LOGIN,
+        "listener.name.sasl_ssl.oauthbearer.sasl.jaas.config": TOKEN_LOGIN,
+        # The broker then ends a connection when its token expires.
+        "listener.name.sasl_ssl.oauthbearer.connections.max.reauth.ms": 3_600_000,
         "listener.name.ssl.ssl.client.auth": "required",
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": data / "server.pem",
@@ -72,12 +90,14 @@ async def test_every_command_logs_in_and_no_output_shows_the_password(secured, t
         ]
         replay = ["replay", "--verify", "--out", tmp_path / "out"]
         runs.append(deployment.command(*replay, *login, FLEXMON_SASL_PASSWORD=PASSWORD))
+        plain_login = [*login, "--sasl-mechanism=PLAIN"]
+        runs.append(deployment.command(*replay, *plain_login, FLEXMON_SASL_PASSWORD=PASSWORD))
         certificate = [f"--broker={mutual}", login[1], f"--tls-cert={data / 'client.pem'}"]
         runs.append(deployment.command(*replay, *certificate))
         runs.append(deployment.command("worker", "--help", FLEXMON_SASL_PASSWORD=PASSWORD))
         assert worker.stop() == 0
 
-    assert [run.returncode for run in runs] == [0] * 4
+    assert [run.returncode for run in runs] == [0] * 5
     written = [
         path.read_bytes()
         for path in tmp_path.rglob("*")
@@ -85,6 +105,64 @@ async def test_every_command_logs_in_and_no_output_shows_the_password(secured, t
     ]
     assert not any(PASSWORD.encode() in content for content in written)
     assert not any(PASSWORD in run.stdout + run.stderr for run in runs)
+
+
+def token(seconds):
+    """An unsigned JSON Web Token, which Kafka's default validator takes until it expires."""
+    parts = {"alg": "none"}, {"sub": "operator", "exp": time.time() + seconds}
+    encoded = (urlsafe_b64encode(json.dumps(part).encode()).rstrip(b"=") for part in parts)
+    return b".".join([*encoded, b""]).decode()
+
+
+@pytest.fixture
+def tokens():
+    """An OAuth server whose tokens last three seconds."""
+
+    class Grants(BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.asked.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            identity = b64encode(f"operator:{PASSWORD}".encode()).decode()
+            self.send_response(200 if self.headers["Authorization"] == f"Basic {identity}" else 401)
+            self.end_headers()
+            self.wfile.write(json.dumps({"access_token": token(3), "expires_in": 3}).encode())
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Grants) as server:
+        server.asked, server.url = [], f"http://127.0.0.1:{server.server_port}/token"
+        Thread(target=server.serve_forever).start()
+        yield server
+        server.shutdown()
+
+
+async def test_a_worker_and_a_client_outlive_their_tokens(secured, tokens, tmp_path, recently):
+    data, plain, sasl, _ = secured
+    security = {"tls_ca": str(data / "ca.pem"), "sasl_mechanism": "OAUTHBEARER"}
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in security.items()]
+    flags += [
+        f"--sasl-token-url={tokens.url}",
+        "--sasl-token-scope=kafka",
+        "--sasl-username=operator",
+    ]
+    with closing(Deployment(plain, tmp_path, partitions=1)) as deployment:
+        worker = deployment.ready_worker(f"--broker={sasl}", *flags, FLEXMON_SASL_PASSWORD=PASSWORD)
+        (file := tmp_path / "token").write_text(token(4))
+        async with connect(
+            sasl, prefix=deployment.prefix, sasl_token_file=str(file), **security
+        ) as client:
+            await client.publish_reading("before", recently, consumption_kwh=1)
+            await asyncio.sleep(5)
+            file.write_text(token(60) + "\n")
+            await client.publish_reading("after", recently, consumption_kwh=1)
+        assert len((await deployment.settled())["energy"]) == 2
+        assert worker.stop() == 0
+    assert len(tokens.asked) > 1
+    assert set(tokens.asked) == {"grant_type=client_credentials&scope=kafka"}
+    assert "eyJ" not in worker.log.read_text()
+
+
+OAUTH = ["--tls-ca={ca}", "--sasl-mechanism=OAUTHBEARER"]
 
 
 @pytest.mark.parametrize(
@@ -95,12 +173,20 @@ async def test_every_command_logs_in_and_no_output_shows_the_password(secured, t
         (["--sasl-username=operator"], "check --tls and --sasl-username"),
         (["--tls-ca=absent.pem", "--sasl-username=operator"], "tls_ca: cannot use absent.pem"),
         (["--tls-ca={ca}"], "sasl_username: missing"),
+        (["--tls-ca={ca}", "--sasl-username=operator", "--sasl-mechanism=PLAIN"], "was refused"),
+        ([*OAUTH, "--sasl-token-file={expired}"], "the token was refused"),
+        ([*OAUTH, "--sasl-token-file=absent"], "sasl_token_file: absent: No such file"),
+        ([*OAUTH, "--sasl-token-url={url}", "--sasl-username=operator"], "status 401"),
+        ([*OAUTH, "--sasl-token-url=http://login.invalid"], "sasl_token_url: must be https"),
+        (OAUTH, "OAUTHBEARER needs one of the two"),
+        (["--sasl-token-file={expired}"], "must be OAUTHBEARER"),
     ],
 )
-def test_a_failed_login_says_why(secured, command, tmp_path, monkeypatch, flags, words):
+def test_a_failed_login_says_why(secured, tokens, command, tmp_path, monkeypatch, flags, words):
     data, _, scram, _ = secured
     monkeypatch.setenv("FLEXMON_SASL_PASSWORD", "wrong-secret")
-    flags = [flag.format(ca=data / "ca.pem") for flag in flags]
+    (expired := tmp_path / "token").write_text(token(-60))
+    flags = [flag.format(ca=data / "ca.pem", expired=expired, url=tokens.url) for flag in flags]
     done = command("replay", "--broker", scram, "--out", tmp_path, *flags)
     assert_one_line(done, words)
     assert "wrong-secret" not in done.stderr

@@ -10,6 +10,7 @@ async def test_it_publishes_the_past_and_stops_when_its_time_is_up(deployment):
     done = deployment.command("simulate", "--points=20", "--seconds=0", "--partitions=3")
     assert done.returncode == 0, done.stderr
     topics = ("telemetry", "meter-readings", "activations", "agreements", "orders", "prices")
+    topics += ("frequency", "setpoints", "commitments")
     records = await deployment.records(*topics, "baselines")
     assert f"confirmed {len(records):,} records" in done.stdout
     assert {record.topic.rpartition(".")[2] for record in records} >= set(topics)
@@ -23,7 +24,7 @@ async def test_it_goes_on_until_sigterm(deployment, tmp_path):
     variables = environment(FLEXMON_BROKER=deployment.broker, FLEXMON_PREFIX=deployment.prefix)
 
     async def has_sent_a_live_sample():
-        return len(await deployment.records("telemetry")) > 1
+        return len(await deployment.records("telemetry")) > 3  # One point, and two reserves.
 
     with Child("the simulator", command, tmp_path / "log", variables) as simulator:
         await eventually(has_sent_a_live_sample)

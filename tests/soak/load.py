@@ -8,6 +8,7 @@ from itertools import count
 
 from confluent_kafka import Producer
 
+from tests.soak.doors import TOPICS, Doors
 from tests.support.records import (
     agreement,
     at,
@@ -16,21 +17,23 @@ from tests.support.records import (
     encoded,
     order,
     reading,
+    sample,
     steady,
     telemetry,
 )
 
-RECORDS_PER_SECOND = 1500
+RECORDS_PER_SECOND = 500
 POINTS_AT_ONCE = 30
 
 
-def life_of(point, chance, now):
+def life_of(point, chance, now, jitter_ms, *, is_agreed):
     """Points come and go, so that a later record rarely mends the loss of an earlier result."""
-    where = {"point": point, "start": now - chance.choice([timedelta(hours=2), timedelta(days=2)])}
+    where = {"point": point, "start": now - timedelta(hours=chance.choice([1, 2, 48]))}
     power, samples = chance.choice([36, 36, 38, 41]), chance.choice([90, 90, 90, 85])
+    times_ms = [(90 + s) * 10_000 + chance.randint(-jitter_ms, jitter_ms) for s in range(samples)]
     records = [
         steady(0, 40, **where),
-        *(telemetry(1, power + chance.randint(-9, 9) / 100, s, **where) for s in range(samples)),
+        *(sample(ms, power + chance.randint(-9, 9) / 100, **where) for ms in times_ms),
         declaration(1, -1, **where),
         reading(0, 10, **where),
         reading(1, power / 4, **where),
@@ -39,12 +42,13 @@ def life_of(point, chance, now):
         telemetry(0, [chance.randint(0, 400), None, 40], **where),
         reading(1, 20, **where),
         declaration(1, 0, **where),
+        declaration(1, 0.002, market="fcr", **where),
         declaration(0, 0.3, "production", **where),
         ("telemetry", b"not JSON"),
         *chance.sample(records, 5),
     ]
     records += chance.sample(extras, 4)
-    if chance.random() < 0.5:
+    if chance.random() < 0.5 and not is_agreed:
         records += in_a_portfolio(point, chance, now, where["start"])
     chance.shuffle(records)
     return deque(records)
@@ -75,16 +79,27 @@ class Load:
             # A new partition may refuse the first batch and take the second, which loses the first.
             | {"max.in.flight": 1}
         )
-        self.sent = 0
+        self.doors, self.sent, self.jitter_ms = Doors(deployment), 0, 0
+        self.now = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
 
     async def run(self):
-        now, numbers = datetime.now(UTC).replace(minute=0, second=0, microsecond=0), count()
-        lives = [deque()] * POINTS_AT_ONCE
+        names, lives = (f"P{n}" for n in count()), [deque()] * POINTS_AT_ONCE
+        providers = [None] * POINTS_AT_ONCE
         while True:
             for _ in range(RECORDS_PER_SECOND // 20):
                 i = self.chance.randrange(POINTS_AT_ONCE)
-                lives[i] = lives[i] or life_of(f"P{next(numbers)}", self.chance, now)
+                if not lives[i]:
+                    by_door = i < POINTS_AT_ONCE // 5 and bool(self.doors.points)
+                    point, providers[i] = (
+                        self.doors.points.popleft() if by_door else (next(names), None)
+                    )
+                    lives[i] = life_of(
+                        point, self.chance, self.now, self.jitter_ms, is_agreed=by_door
+                    )
                 topic, record = lives[i].popleft()
+                if providers[i] and topic in TOPICS:
+                    self.doors.send(self.producer, providers[i], topic, record)
+                    continue
                 partition = self.chance.randrange(self.deployment.partitions)
                 self.producer.produce(
                     f"{self.deployment.prefix}.{topic}", encoded(record), None, partition

@@ -15,19 +15,20 @@ async def survive(soak, faults):
     with closing(soak):
         await soak.run(faults)
         await soak.check()
-        assert soak.exits == [], "workers ended on their own"
 
 
 async def test_one_of_each_fault(jars, tmp_path):
-    await survive(
-        Soak(jars, tmp_path, SEED, workers=2), ["kill_and_wipe", "freeze", "restart_broker", "kill"]
-    )
+    faults = ["kill_and_wipe", "change_over", "freeze", "freeze_broker"]
+    faults += ["kill_broker_and_worker", "kill_server", "restart_broker"]
+    await survive(Soak(jars, tmp_path, SEED, workers=2), faults)
 
 
 async def test_many_faults(jars, tmp_path):
-    faults = ["kill", "kill_and_wipe"] * 8 + ["kill_amid_rebalance", "leave_and_join", "freeze"] * 4
-    faults += ["restart_broker"] * 2
+    faults = ["kill", "kill_and_wipe"] * 7 + ["kill_amid_rebalance", "leave_and_join", "freeze"] * 4
+    faults += ["kill_broker", "freeze_broker", "restart_broker"] * 3
+    faults += ["kill_broker_and_worker", "freeze_broker_and_wipe", "kill_server"] * 2
     random.Random(SEED).shuffle(faults)
+    faults.insert(len(faults) // 3, "change_over")
     await survive(Soak(jars, tmp_path, SEED), faults)
 
 

@@ -1,6 +1,8 @@
 """The Faust app: its agents, its pages, and what it does on a rebalance."""
 
 import asyncio
+from contextlib import AbstractAsyncContextManager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,55 +11,99 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from flexmon.agents.assignment import Assignment
 from flexmon.agents.clock import Clock
-from flexmon.agents.metrics import Metrics
-from flexmon.agents.owner import Context
+from flexmon.agents.doors.context import DoorContext
+from flexmon.agents.doors.keeper import Doorkeeper
+from flexmon.agents.metrics import ClockMetrics, Metrics
+from flexmon.agents.own_clock import OwnClock
+from flexmon.agents.owner import OwnerContext
 from flexmon.agents.transport import BatchApp
-from flexmon.engine.relay import RELAY
-from flexmon.engine.subtotal_messages import SUBTOTALS
-from flexmon.records.inputs import INPUTS, ORDERS
-from flexmon.settings import Rules, Worker
+from flexmon.records.contract import RELAY, SUBTOTALS, Route, kafka_name
+from flexmon.records.inputs import INPUT_TOPICS, INPUTS
+from flexmon.settings import Connection, Quota, Rules, Worker
 from flexmon.topics.cluster import Cluster
+from flexmon.topics.layout import home_partition
+from flexmon.topics.writer import Writer, open_writer
 
 
-class Monitor:
+class WorkerApp:
+    """One worker: the Faust app, the owners of its partitions, its clock and its pages."""
+
     def __init__(
-        self, cluster: Cluster, partitions: int, directory: Path, rules: Rules, worker: Worker
+        self,
+        cluster: Cluster,
+        partitions: int,
+        directory: Path,
+        rules: Rules,
+        worker: Worker,
+        quota: Quota,
     ) -> None:
         self.failure: asyncio.Future[BaseException] = asyncio.get_running_loop().create_future()
         self.assignment = Assignment(self._fail)
-        self.app = app = BatchApp(cluster.connection, **_faust_settings(directory, worker))
-        self.clock = Clock(app, cluster, partitions, lambda: list(self.assignment.owners))
+        self.faust = app = BatchApp(cluster.connection, **_faust_settings(directory, worker))
+        own_clock = OwnClock()
+        open_own_writer = partial(_open_own_writer, cluster.connection, worker)
+        self.doors = Doorkeeper(
+            DoorContext(cluster, partitions, quota, open_own_writer, own_clock.now_ms),
+            lambda: {owner.number: owner.partition.rules for owner in self.assignment.open_owners},
+        )
+        self.clock = Clock(
+            cluster, partitions, self._send_to_own_relays, own_clock, self.doors.wait_for_input
+        )
         self._metrics = Metrics(
             lambda: [owner.status() for owner in self.assignment.open_owners], partitions
         )
-        self._context = Context(
-            cluster, app.batches, self._metrics, partitions, directory, rules, worker
+        self._metrics.registry.register(ClockMetrics(self.clock, own_clock, cluster))
+        self._metrics.registry.register(self.doors)
+        self._context = OwnerContext(
+            cluster=cluster,
+            consumer=app.batches,
+            open_writer=open_own_writer,
+            metrics=self._metrics,
+            partitions=partitions,
+            home_of=partial(home_partition, partitions=partitions),
+            directory=directory,
+            rules=rules,
+            worker=worker,
+            own_clock=own_clock,
         )
         self.stopping = False
 
-        of_providers = [ORDERS, SUBTOTALS]
-        of_points = [topic for topic in INPUTS if topic not in of_providers]
+        by_provider = [name for name, each in INPUTS.items() if each.route is Route.BY_PROVIDER]
+        others = [name for name in INPUT_TOPICS if name not in by_provider]
         # The relay has its own agent, so that ticks and forwarded records never queue behind input.
-        app.agent(app.batch_topic(of_points), name="inputs")(self._feed_owners)
+        app.agent(app.batch_topic(others), name="inputs")(self._feed_owners)
         app.agent(app.batch_topic([RELAY]), name="relay")(self._feed_owners)
-        # The second stage, keyed by provider.
-        app.agent(app.batch_topic(of_providers), name="portfolios")(self._feed_owners)
+        app.agent(app.batch_topic([*by_provider, SUBTOTALS]), name="portfolios")(self._feed_owners)
         app.on_partitions_assigned.connect(self._on_assigned)
         app.on_partitions_revoked.connect(self._on_revoked)
         self._add_pages()
 
     @property
     def is_ready(self) -> bool:
-        return self.assignment.is_ready and self.clock.broker_answers and not self.app.rebalancing
+        is_in_touch = self._context.cluster.is_in_touch
+        return self.assignment.is_ready and is_in_touch and not self.faust.rebalancing
 
     async def _feed_owners(self, stream: Any) -> None:
         try:
             async for event in stream.noack().events():
                 if owner := self.assignment.owners.get(event.message.partition):
-                    await owner.take(event)
+                    await owner.ingest(event)
         except Exception as error:
             # Faust would restart the agent and go on with the next event.
             self._fail(error)
+
+    async def _send_to_own_relays(self, time_ms: int) -> list[int]:
+        send, topic = self.faust.producer.send_and_wait, kafka_name(self.faust.conf.id, RELAY)
+        sent = await asyncio.gather(
+            *(
+                send(topic, None, owner.partition.tick(time_ms), owner.number, None, None)
+                for owner in self.assignment.open_owners
+            )
+        )
+        appended_ms = [int(record.timestamp or 0) for record in sent]
+        for owner in self.assignment.open_owners if time_ms and sent else ():
+            owner.rewind_if_ahead(time_ms, max(appended_ms))
+        return appended_ms
 
     async def _on_assigned(self, _app: Any, /, *partitions: Any, **_: Any) -> None:
         if not self.stopping:
@@ -84,7 +130,17 @@ class Monitor:
             return view.text("ready\n") if self.is_ready else view.text("not ready\n", status=503)
 
         for page in (metrics, healthz, readyz):
-            self.app.page(f"/{page.__name__}")(page)
+            self.faust.page(f"/{page.__name__}")(page)
+
+
+def _open_own_writer(
+    connection: Connection, worker: Worker, name: int | str
+) -> AbstractAsyncContextManager[Writer]:
+    """Open the writer of a partition or a door. Its transactional id fences the former owner."""
+    owner = f"{connection.prefix}.{name}" if worker.transactions else None
+    return open_writer(
+        connection, worker.delivery_seconds, owner=owner, idempotent=worker.transactions
+    )
 
 
 def _faust_settings(directory: Path, worker: Worker) -> dict[str, Any]:

@@ -4,37 +4,44 @@ import asyncio
 import logging
 from collections.abc import Callable, Iterable
 
-from flexmon.agents.owner import Context, Owner
-from flexmon.topics.writer import Disconnected, Fenced
+from flexmon.agents.owner import OwnerContext, PartitionOwner
+from flexmon.topics.outages import Outage
+from flexmon.topics.writer import Fenced
 
 logger = logging.getLogger(__name__)
+_PAUSE_SECONDS = 1
 
 
 class Assignment:
+    """Starts an owner for each partition that is assigned, and stops it when that is revoked."""
+
     def __init__(self, fail: Callable[[BaseException], None]) -> None:
         self._fail = fail
-        self._running: dict[Owner, asyncio.Task[None]] = {}
-        self.owners: dict[int, Owner] = {}
+        self._running: dict[PartitionOwner, asyncio.Task[None]] = {}
+        self.owners: dict[int, PartitionOwner] = {}
         self._joined = False
 
     @property
-    def open_owners(self) -> list[Owner]:
+    def open_owners(self) -> list[PartitionOwner]:
         return [owner for owner in self.owners.values() if owner.is_open]
 
     @property
     def is_ready(self) -> bool:
         return self._joined and len(self.open_owners) == len(self.owners)
 
-    async def open(self, context: Context, partitions: Iterable[int]) -> None:
+    async def open(self, context: OwnerContext, partitions: Iterable[int]) -> None:
         await self.close()
-        self.owners = {number: Owner(context, number) for number in sorted(partitions)}
+        self.owners = {number: PartitionOwner(context, number) for number in sorted(partitions)}
         for owner in self.owners.values():
             self._running[owner] = asyncio.create_task(self._run(context, owner))
         self._joined = True
         logger.info("assigned partitions: %s", ", ".join(map(str, self.owners)) or "none")
 
     def abandon(self) -> None:
-        """After a failure the state in memory may be half-changed, so it must never be saved."""
+        """Stop every owner without a checkpoint.
+
+        After a failure the state in memory may be half-changed, so it must never be saved.
+        """
         for owner, task in self._running.items():
             task.cancel()
             owner.close()
@@ -50,13 +57,14 @@ class Assignment:
             for owner in running:
                 self._running.pop(owner, None)
 
-    async def _run(self, context: Context, owner: Owner) -> None:
+    async def _run(self, context: OwnerContext, owner: PartitionOwner) -> None:
         try:
             try:
                 await owner.run()
-            except (Fenced, Disconnected) as cause:
+            except (Fenced, Outage) as cause:
                 # Nothing since the last checkpoint was acked, so its next owner reads that again.
                 logger.warning("giving up partition %d: %s", owner.number, cause)
+                await asyncio.sleep(_PAUSE_SECONDS * isinstance(cause, Outage))
                 if owner in self.owners.values():
                     await context.consumer.rejoin()
         except Exception as error:

@@ -2,11 +2,11 @@
 
 from collections.abc import Awaitable, Callable, Sequence
 
-from flexmon.engine.parcels import Parcel
 from flexmon.engine.partition import Checkpoint
-from flexmon.engine.store import Store
+from flexmon.records.outgoing import Outgoing
+from flexmon.state.store import Store
 
-Deliver = Callable[[Sequence[Parcel]], Awaitable[int]]
+Deliver = Callable[[Sequence[Outgoing]], Awaitable[int]]
 
 
 async def make_durable(
@@ -16,7 +16,7 @@ async def make_durable(
     await deliver(checkpoint.outputs)
     # 2. The state, with the offsets that it includes and its subtotals, in one transaction.
     last_offset = await deliver(checkpoint.state)
-    # 3. The local copy, which so never holds anything that Kafka lacks.
+    # 3. The local copy, which thus never holds anything that Kafka lacks.
     store.commit(last_offset)
     # 4. The ack, which tells the group, the clock and auditors that this input is done.
     await ack()

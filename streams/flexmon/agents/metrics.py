@@ -3,7 +3,7 @@
 import time
 from collections import Counter as Counts
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import get_args
 
@@ -11,27 +11,41 @@ from prometheus_client import CollectorRegistry, Counter, ProcessCollector
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from flexmon.engine.parcels import Parcel
+from flexmon.agents.clock import CAUSES, Clock
+from flexmon.agents.own_clock import OwnClock
+from flexmon.agents.running_gauges import running_gauges
+from flexmon.engine.present import Tally
+from flexmon.records.field_types import MARKETS
 from flexmon.records.finding import FINDING_KINDS
-from flexmon.records.inputs import DIRECTIONS, INPUTS, MARKETS
-from flexmon.records.outputs import OUTPUTS, BaselineAccuracyResult
+from flexmon.records.inputs import ADMITTED, INPUTS
+from flexmon.records.outgoing import Outgoing
+from flexmon.records.outputs import OUTPUTS
+from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult
+from flexmon.records.outputs.reserve_responses import OUTCOMES
 from flexmon.rules.deadline import next_deadline_ms
+from flexmon.rules.direction import DIRECTIONS
 from flexmon.rules.meter_check import Check
 from flexmon.rules.pools import Status
 from flexmon.rules.verdict import Verdict
+from flexmon.topics.cluster import Cluster
 
 
 @dataclass(frozen=True)
 class PartitionStatus:
-    tallies: Mapping[str, int]
+    """What one open partition adds to the metrics."""
+
+    gauges: Mapping[str, int]
     standings: Mapping[str, BaselineAccuracyResult]
     lag: Mapping[str, int]
     last_input_ms: Mapping[str, int]
     clock_ms: int
     checkpoint_age_seconds: float
+    running: Mapping[Tally, int] = field(default_factory=dict)
 
 
 class Metrics(Collector):
+    """A worker's counters, and the gauges that it collects from its open partitions."""
+
     def __init__(self, statuses: Callable[[], list[PartitionStatus]], partitions: int) -> None:
         self._statuses, self._partitions = statuses, partitions
         self.registry = CollectorRegistry()
@@ -54,26 +68,31 @@ class Metrics(Collector):
 
     def count_records(self, outcomes: Mapping[str, int]) -> None:
         for name, count in outcomes.items():
-            self._records.labels(*name.split("/")).inc(count)
+            topic, outcome = name.split("/")
+            label = ADMITTED[topic].name if topic in ADMITTED else topic
+            self._records.labels(label, outcome).inc(count)
 
-    def count_events(self, parcels: Iterable[Parcel]) -> None:
-        for parcel in parcels:
-            if parcel.topic in OUTPUTS:
-                self._events.labels(parcel.topic).inc(len(parcel.values))
+    def count_events(self, outgoing: Iterable[Outgoing]) -> None:
+        for group in outgoing:
+            if group.topic in OUTPUTS:
+                self._events.labels(group.topic).inc(len(group.values))
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        """Results are gauges over each key's current value, so a revision never counts twice."""
+        """Yield the gauges.
+
+        They cover each key's current value, so a revision never counts twice.
+        """
         statuses = self._statuses()
-        tallies: Counts[str] = Counts()
+        gauges: Counts[str] = Counts()
         for status in statuses:
-            tallies.update(status.tallies)
+            gauges.update(status.gauges)
 
         def count(label: str, names: Iterable[str]) -> dict[str, float]:
-            return {name.lower(): tallies[f"{label}/{name.lower()}"] for name in names}
+            return {name.lower(): gauges[f"{label}/{name.lower()}"] for name in names}
 
         def kwh(tally: str, negative: str, positive: str) -> dict[str, float]:
             signs = {negative: "negative", positive: "positive"}
-            return {name: tallies[f"{tally}/{sign}"] / 1000 for name, sign in signs.items()}
+            return {name: gauges[f"{tally}/{sign}"] / 1000 for name, sign in signs.items()}
 
         yield _gauge(
             "checks", "Periods, by their 3% check.", "check", count("check", Check.__members__)
@@ -94,15 +113,27 @@ class Metrics(Collector):
             kwh("imbalance_wh", "short", "long"),
         )
         yield _gauge("findings", "Findings that hold.", "kind", count("finding", FINDING_KINDS))
-        yield from _deadline_gauges(tallies)
-        yield from _portfolio_gauges(tallies)
+        yield _gauge(
+            "reserve_responses",
+            "Periods committed to FCR or aFRR, by outcome.",
+            "outcome",
+            count("response", OUTCOMES),
+        )
+        yield GaugeMetricFamily(
+            "flexmon_reserve_gain_findings",
+            "FCR periods whose hour has a wrong gain or a slow response.",
+            gauges["gain_findings"],
+        )
+        yield from _deadline_gauges(gauges)
+        yield from _portfolio_gauges(gauges)
+        yield from running_gauges(status.running for status in statuses)
         yield from _accuracy_gauges(
             {p: s for status in statuses for p, s in status.standings.items()}
         )
-        lag = {topic: sum(status.lag[topic] for status in statuses) for topic in INPUTS}
+        lag = {topic: sum(_of_input(topic, (s.lag for s in statuses))) for topic in INPUTS}
         yield _gauge("lag_records", "Input records not yet read.", "topic", lag)
         last_ms = {
-            topic: max((status.last_input_ms.get(topic, 0) for status in statuses), default=0)
+            topic: max(_of_input(topic, (s.last_input_ms for s in statuses)), default=0)
             for topic in INPUTS
         }
         yield _gauge(
@@ -128,7 +159,38 @@ class Metrics(Collector):
             )
 
 
-def _deadline_gauges(tallies: Mapping[str, int]) -> Iterator[GaugeMetricFamily]:
+class ClockMetrics(Collector):
+    """The gauges that say what keeps deadlines from passing."""
+
+    def __init__(self, clock: Clock, own: OwnClock, cluster: Cluster) -> None:
+        self._clock, self._own, self._cluster = clock, own, cluster
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        held = GaugeMetricFamily(
+            "flexmon_clock_held_seconds",
+            "How long the next tick has waited for input that Kafka had confirmed.",
+            labels=["topic", "cause"],
+        )
+        seconds = self._clock.held_seconds
+        for labels in product(INPUTS, CAUSES):
+            held.add_metric(labels, seconds.get(labels, 0))
+        yield held
+        yield GaugeMetricFamily(
+            "flexmon_broker_clock_ahead_seconds",
+            "How far the brokers' latest clock was ahead of the worker's, at the last tick.",
+            self._own.broker_ahead_ms / 1000,
+        )
+        yield GaugeMetricFamily(
+            "flexmon_kafka_answers", "1 if a broker answers.", self._cluster.is_in_touch
+        )
+
+
+def _of_input(name: str, by_topic: Iterable[Mapping[str, int]]) -> Iterator[int]:
+    """An input's values, from its own topic and from its admitted one."""
+    return (each.get(topic, 0) for each in by_topic for topic in (name, INPUTS[name].admitted))
+
+
+def _deadline_gauges(gauges: Mapping[str, int]) -> Iterator[GaugeMetricFamily]:
     due_ms = next_deadline_ms(time.time_ns() // 1_000_000)
     yield GaugeMetricFamily(
         "flexmon_deadline_timestamp_seconds", "The next deadline for telemetry.", due_ms / 1000
@@ -136,29 +198,34 @@ def _deadline_gauges(tallies: Mapping[str, int]) -> Iterator[GaugeMetricFamily]:
     yield GaugeMetricFamily(
         "flexmon_verdicts_due",
         "Pending verdicts that become unverifiable at that deadline.",
-        tallies[f"due/{due_ms}"],
+        gauges[f"due/{due_ms}"],
     )
 
 
-def _portfolio_gauges(tallies: Mapping[str, int]) -> Iterator[GaugeMetricFamily]:
+def _portfolio_gauges(gauges: Mapping[str, int]) -> Iterator[GaugeMetricFamily]:
     texts = {
         "ordered": "Energy ordered from providers, or traded by them.",
         "delivered": "Of that, the energy delivered.",
         "imbalance": "Of that, the energy not delivered and no longer pending.",
+        "least_short": "The least that the pending pools can be short.",
+        "most_short": "The most that the pending pools can be short.",
     }
     for name, text in texts.items():
         gauge = GaugeMetricFamily(
             f"flexmon_portfolio_{name}_kwh", text, labels=["market", "direction"]
         )
         for market, direction in product(MARKETS, DIRECTIONS):
-            gauge.add_metric([market, direction], tallies[f"{name}_wh/{market}/{direction}"] / 1000)
+            gauge.add_metric([market, direction], gauges[f"{name}_wh/{market}/{direction}"] / 1000)
         yield gauge
-    pools = {status: tallies[f"pools/{status}"] for status in get_args(Status)}
+    pools = {status: gauges[f"pools/{status}"] for status in get_args(Status)}
     yield _gauge("portfolio_pools", "Pools of orders, by status.", "status", pools)
 
 
 def _accuracy_gauges(latest: Mapping[str, BaselineAccuracyResult]) -> Iterator[GaugeMetricFamily]:
-    """Only an agreement can add a provider, so this label is in the operator's hands."""
+    """Yield the gauges of baseline accuracy, labelled by provider.
+
+    Only an agreement can add a provider, so this label is in the operator's hands.
+    """
     errors = {
         provider: round((month.error_pct or 0) / 100, 4) for provider, month in latest.items()
     }

@@ -1,11 +1,11 @@
-"""One partition, for exactly as long as it is assigned to this worker."""
+"""The owner of one partition, which lives exactly as long as the partition's assignment."""
 
 import asyncio
 import logging
 import sqlite3
 import time
-from collections.abc import Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager, closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -16,67 +16,76 @@ from faust import EventT
 
 from flexmon.agents.checkpoint import make_durable
 from flexmon.agents.metrics import Metrics, PartitionStatus
+from flexmon.agents.own_clock import OwnClock
 from flexmon.agents.restore import restore, resume
-from flexmon.agents.transport import BatchConsumer, Delivery
-from flexmon.engine.parcels import Parcel
-from flexmon.engine.partition import Checkpoint, Partition, Place
-from flexmon.engine.store import Store
+from flexmon.agents.transport import BatchConsumer, FetchEvent
+from flexmon.engine.events import Placement
+from flexmon.engine.partition import Checkpoint, Partition
 from flexmon.errors import CannotRun
+from flexmon.records.fetched import Fetched
+from flexmon.records.inputs import INPUT_TOPICS
+from flexmon.records.outgoing import Outgoing
+from flexmon.records.skews import TOLERANCE_MS
+from flexmon.records.times import format_ms
+from flexmon.rules.periods import PERIOD_SECONDS
+from flexmon.rules.rulebook import Rulebooks
 from flexmon.settings import Rules, Worker
-from flexmon.topics.cluster import Cluster, Log
-from flexmon.topics.layout import CONSUMED, home_partition
-from flexmon.topics.writer import Writer, open_writer
+from flexmon.state.store import Store
+from flexmon.topics.cluster import Cluster
+from flexmon.topics.layout import CONSUMED
+from flexmon.topics.log import Log
+from flexmon.topics.outages import Outage
+from flexmon.topics.writer import Writer
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Context:
+class OwnerContext:
     """What all of a worker's owners share."""
 
     cluster: Cluster
     consumer: BatchConsumer
+    open_writer: Callable[[int], AbstractAsyncContextManager[Writer]]
     metrics: Metrics
     partitions: int
+    home_of: Callable[[str], int]
     directory: Path
     rules: Rules
     worker: Worker
+    own_clock: OwnClock
 
 
-class Owner:
-    """The agent calls `take`, while `run` delivers what results. Neither waits for the other."""
+class PartitionOwner:
+    """Restores one partition, gives it its input, and delivers its events and checkpoints.
 
-    _partition: Partition
+    The agent calls `ingest`, while `run` delivers what results. Neither waits for the other.
+    """
+
+    partition: Partition
     _store: Store
     _writer: Writer
 
-    def __init__(self, context: Context, number: int) -> None:
+    def __init__(self, context: OwnerContext, number: int) -> None:
         self._context, self.number = context, number
         self.is_open = False
         self._closing = False
-        self._has_room, self._has_work = asyncio.Event(), asyncio.Event()
+        self.has_room, self._has_work = asyncio.Event(), asyncio.Event()
         self._unacked: dict[str, EventT[Any]] = {}
         self._unsaved = False
         self._checkpointed_at = time.monotonic()
         self._sought_at: dict[str, float] = {}
 
     async def run(self) -> None:
-        cluster, worker = self._context.cluster, self._context.worker
         path = self._context.directory / f"partition-{self.number}.sqlite"
-        fence = f"{cluster.prefix}.{self.number}" if worker.transactions else None
         try:
-            async with open_writer(
-                cluster.connection,
-                worker.delivery_seconds,
-                owner=fence,
-                idempotent=worker.transactions,
-            ) as self._writer:
+            async with self._context.open_writer(self.number) as writer:
                 # Input must stop with the store, since a broken writer is slow to close.
-                with closing(Store(path)) as self._store, closing(self):
-                    await self._take_over()
+                with closing(Store(path)) as store, closing(self):
+                    await self.take_over(store, writer)
                     while not self._closing:
                         await self._step()
-                    await self._checkpoint(self._partition.checkpoint(closing=True))
+                    await self.checkpoint(closing=True)
         except sqlite3.Error as error:
             raise CannotRun(
                 f"cannot use {path}: {error}; the file is a cache and may be deleted"
@@ -88,31 +97,48 @@ class Owner:
     def close(self) -> None:
         """Take no more input, and let `run` end with a last checkpoint."""
         self._closing = True
-        self._has_room.set()
+        self.has_room.set()
         self._has_work.set()
 
-    async def take(self, event: EventT[Any]) -> None:
-        assert isinstance(event.value, Delivery)
+    async def ingest(self, event: EventT[Any]) -> None:
+        assert isinstance(event.value, FetchEvent)
         fetched = event.value.fetched
-        await self._has_room.wait()
+        await self.has_room.wait()
         if self._closing:
             return
-        offsets = self._partition.head.offsets
+        offsets = self.partition.head.offsets
         if not fetched.start <= offsets[fetched.topic] <= fetched.end:
-            await self._realign(event)
+            with suppress(Outage):  # The next event brings another try.
+                await self._realign(event)
             return
         if not self._context.worker.transactions:
             fetched = replace(fetched, stamped_by_broker=np.ones(len(fetched.values), bool))
-        self._unsaved |= fetched.end > offsets[fetched.topic]
-        self._context.metrics.count_records(self._partition.take(fetched))
-        self._unacked[fetched.topic] = event
-        if self._partition.is_full:
-            self._has_room.clear()
-        if self._partition.is_full or self._partition.has_outputs:
+        await self._note_skews(fetched)
+        while not self._closing:
+            self._unsaved |= fetched.end > offsets[fetched.topic]
+            self._context.metrics.count_records(self.partition.ingest(fetched))
+            if self.partition.is_full:
+                self.has_room.clear()
+            if self.partition.is_full or self.partition.has_outputs:
+                self._has_work.set()
+            if offsets[fetched.topic] >= fetched.end:
+                self._unacked[fetched.topic] = event
+                return
+            await asyncio.sleep(0)
+            await self.has_room.wait()
+
+    def rewind_if_ahead(self, watermark_ms: int, broker_ms: int) -> None:
+        """Take back a watermark that is in the future by the broker's clock and by our own."""
+        now_ms = max(broker_ms, self._context.own_clock.now_ms())
+        if (clock_ms := self.partition.head.clock_ms) > now_ms + TOLERANCE_MS:
+            logger.warning(
+                "partition %d takes its clock back from %s", self.number, format_ms(clock_ms)
+            )
+            self.partition.rewind(watermark_ms)
             self._has_work.set()
 
     def status(self) -> PartitionStatus:
-        head, prefix = self._partition.head, self._context.cluster.prefix
+        head, prefix = self.partition.head, self._context.cluster.prefix
         ends = {
             t: self._context.consumer.highwater(Log(t, self.number).in_kafka(prefix))
             for t in CONSUMED
@@ -120,66 +146,98 @@ class Owner:
         lag = {topic: max(end - head.offsets[topic], 0) for topic, end in ends.items()}
         return PartitionStatus(
             head.tallies,
-            self._partition.portfolio_publisher.standings,
+            self.partition.standings,
             lag,
             head.latest_ms,
             head.clock_ms,
             time.monotonic() - self._checkpointed_at,
+            self.partition.running(self._context.own_clock.now_ms() // 1000 // PERIOD_SECONDS),
         )
 
-    async def _take_over(self) -> None:
+    async def take_over(self, store: Store, writer: Writer) -> None:
+        """Restore the partition and open it. Opening the writer has fenced the former owner."""
         context, started = self._context, time.monotonic()
+        self._store, self._writer = store, writer
         head = await restore(context.cluster, self.number, self._store)
-        head, ends = await resume(
+        head, rules, ends = await resume(
             context.cluster, self.number, context.partitions, head, context.rules, context.worker
         )
-        home_of = partial(home_partition, partitions=context.partitions)
-        place = Place(context.cluster.prefix, self.number, home_of)
-        self._partition = Partition(place, self._store, head, context.rules, ends)
-        await self._checkpoint(self._partition.takeover())
-        logger.info("partition %d is open, after %.1f s", self.number, time.monotonic() - started)
+        place = Placement(context.cluster.prefix, self.number, context.home_of)
+        self.partition = Partition(place, self._store, head, rules, ends)
+        writer.on_delivered = self.partition.indexer.note_delivered
+        await self._make_durable(self.partition.takeover())
+        seconds = time.monotonic() - started
+        logger.info(
+            "partition %d is open, after %.1f s: %s", self.number, seconds, Rulebooks.of(rules)
+        )
         self.is_open = True
 
     async def _step(self) -> None:
-        partition = self._partition
+        partition = self.partition
         # A checkpoint amid a burst would hold up the verdicts of the other partitions.
         interval = self._context.worker.checkpoint_seconds * (2 if partition.in_burst else 1)
         due_in = self._checkpointed_at + interval - time.monotonic()
         if partition.is_full or partition.is_behind or (due_in <= 0 and self._unsaved):
-            await self._checkpoint(partition.checkpoint())
+            await self.checkpoint()
         elif due_in <= 0:
             self._checkpointed_at = time.monotonic()
             await _ack(self._unacked)
         elif partition.has_outputs:
-            await self._deliver(partition.outputs())
+            await self.flush()
         else:
             self._has_work.clear()
             with suppress(TimeoutError):
                 async with asyncio.timeout(due_in):
                     await self._has_work.wait()
 
-    async def _checkpoint(self, checkpoint: Checkpoint) -> None:
-        """The agent goes on meanwhile; what it takes belongs to the next checkpoint."""
+    async def flush(self) -> None:
+        """Deliver the events that need not wait for a checkpoint."""
+        await self._deliver(self.partition.outputs())
+
+    async def checkpoint(self, *, closing: bool = False) -> None:
+        await self._make_durable(self.partition.checkpoint(closing=closing))
+
+    async def _make_durable(self, checkpoint: Checkpoint) -> None:
+        """Deliver and ack a checkpoint.
+
+        What the agent ingests meanwhile belongs to the next one.
+        """
         included: dict[str, EventT[Any]] = {}
-        if not self._partition.is_behind:  # An acked tick means that its results are out.
+        if not self.partition.is_behind:  # An acked tick means that its results are out.
             included, self._unacked = self._unacked, {}
         self._unsaved = False
-        self._has_room.set()
+        self.has_room.set()
         await make_durable(checkpoint, self._deliver, self._store, partial(_ack, included))
         self._checkpointed_at = time.monotonic()
 
-    async def _deliver(self, parcels: Sequence[Parcel]) -> int:
-        last_offset = await self._writer.deliver(parcels)
-        self._context.metrics.count_events(parcels)
+    async def _deliver(self, outgoing: Sequence[Outgoing]) -> int:
+        last_offset = await self._writer.deliver(outgoing)
+        self._context.metrics.count_events(outgoing)
         return last_offset
 
+    async def _note_skews(self, fetched: Fetched) -> None:
+        own = self._context.own_clock
+        latest_ms = fetched.arrivals_ms.max(initial=0)
+        if fetched.topic in INPUT_TOPICS and latest_ms > own.now_ms() + TOLERANCE_MS:
+            await own.was_compared.wait()
+            if own.is_confirmed and (skew := self.partition.note_skews(fetched, own.now_ms())):
+                logger.warning(
+                    "the broker's clock was %d s ahead at %s, offset %d; arrivals are corrected",
+                    skew.ahead_ms // 1000,
+                    Log(skew.topic, self.number).described(self._context.cluster.prefix),
+                    skew.start,
+                )
+
     async def _realign(self, event: EventT[Any]) -> None:
-        """The state's offsets hold, whatever the group has committed or Faust has dropped."""
-        assert isinstance(event.value, Delivery)
+        """Seek the consumer to the state's offset.
+
+        That offset holds, whatever the group has committed or Faust has dropped.
+        """
+        assert isinstance(event.value, FetchEvent)
         context, topic = self._context, event.value.fetched.topic
         if event.value.fetched_at < self._sought_at.get(topic, 0):
             return
-        log, offsets = Log(topic, self.number), self._partition.head.offsets
+        log, offsets = Log(topic, self.number), self.partition.head.offsets
         start = (await context.cluster.starts([log]))[log]
         if start > offsets[topic]:
             loss = (

@@ -1,130 +1,113 @@
-"""Connecting to Kafka, and saying in one line why that failed."""
+"""The options of a Kafka client, and opening and closing one."""
 
 import asyncio
-import logging
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
-from pathlib import Path
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager, suppress
+from itertools import chain
 from typing import Any
 
-from aiokafka.errors import KafkaError
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError, NodeNotReadyError
 
 from flexmon.errors import CannotRun
 from flexmon.settings import Connection
+from flexmon.topics.failover import FailoverClient
+from flexmon.topics.login import login_options
+from flexmon.topics.outages import PATIENCE_SECONDS, Outage
 
-CONNECT_SECONDS = 10
 _CLOSE_SECONDS = 3
 
 
 def client_options(connection: Connection) -> dict[str, Any]:
     """Arguments for any aiokafka client."""
-    context = tls_context(connection)
-    options: dict[str, Any] = {
+    context, login = tls_context(connection), login_options(connection)
+    return login | {
         "bootstrap_servers": connection.broker.split(","),
         "client_id": "flexmon",
-        "security_protocol": "SSL" if context else "PLAINTEXT",
+        "security_protocol": "SASL_" * bool(login) + ("SSL" if context else "PLAINTEXT"),
         "ssl_context": context,
     }
-    if connection.sasl_username is not None:
-        options |= {
-            "security_protocol": "SASL_SSL" if context else "SASL_PLAINTEXT",
-            "sasl_mechanism": connection.sasl_mechanism,
-            "sasl_plain_username": connection.sasl_username,
-            "sasl_plain_password": _password(connection),
-        }
-    elif connection.sasl_password or connection.sasl_password_file:
-        raise CannotRun("sasl_username: missing, though a password is set")
-    return options
 
 
 def tls_context(connection: Connection) -> ssl.SSLContext | None:
     if not (connection.tls or connection.tls_ca or connection.tls_cert or connection.tls_key):
         return None
-    if connection.tls_key and not connection.tls_cert:
-        raise CannotRun("tls_cert: missing, though tls_key is set")
     try:
         context = ssl.create_default_context(cafile=connection.tls_ca)
     except OSError as error:
         raise CannotRun(f"tls_ca: cannot use {connection.tls_ca}: {error.strerror}") from None
-    if connection.tls_cert:
+    load_certificate(context, connection.tls_cert, connection.tls_key, "tls")
+    return context
+
+
+def load_certificate(context: ssl.SSLContext, cert: str | None, key: str | None, name: str) -> None:
+    """`name` is what the two settings' names begin with."""
+    if key and not cert:
+        raise CannotRun(f"{name}_cert: missing, though {name}_key is set")
+    if cert:
         try:
-            context.load_cert_chain(connection.tls_cert, connection.tls_key, password=str)
+            context.load_cert_chain(cert, key, password=str)
         except OSError as error:
             raise CannotRun(
-                f"tls_cert, tls_key: cannot use {connection.tls_cert} "
+                f"{name}_cert, {name}_key: cannot use {cert} "
                 f"with an unencrypted key: {error.strerror}"
             ) from None
-    return context
 
 
 @asynccontextmanager
 async def connected(client: Any, connection: Connection) -> AsyncIterator[Any]:
-    """Start an aiokafka client and close it afterwards. Neither can hang."""
-    close = client.stop if hasattr(client, "stop") else client.close
+    """Start an aiokafka producer, consumer or admin client, and close it. Neither can hang."""
+    inner = FailoverClient.install(client)
+    if isinstance(client, AIOKafkaProducer):
+        retry_no_failed_batch(client._message_accumulator)
     try:
-        with _logged_errors() as causes:
-            try:
-                async with asyncio.timeout(CONNECT_SECONDS):
-                    await client.start()
-            except (KafkaError, OSError) as error:
-                cause = _explain(causes[-1] if causes else error)
-                raise CannotRun(
-                    f"cannot connect to Kafka at {connection.broker}: {cause}"
-                ) from None
+        try:
+            async with asyncio.timeout(PATIENCE_SECONDS):
+                await client.start()
+        except TimeoutError:
+            raise Outage(
+                f"Kafka at {connection.broker} gave no answer in {PATIENCE_SECONDS} s"
+            ) from None
         yield client
     finally:
-        await briefly(close())
+        closing = asyncio.create_task(_close(client, inner))
+        try:
+            await asyncio.shield(closing)
+        finally:
+            await asyncio.wait([closing])  # Even if cancelled, or it would go on sending.
+
+
+def retry_no_failed_batch(waiting: Any) -> None:
+    """A fenced producer fails all its batches. One that awaited a retry would raise a KeyError."""
+    retry = waiting.reenqueue
+    waiting.reenqueue = lambda batch: batch.future.done() or retry(batch)
 
 
 async def briefly(closing: Awaitable[object]) -> None:
-    """Closing a client waits for the broker, which may be gone."""
+    """Wait only briefly, since the broker that is waited for may be gone."""
     with suppress(KafkaError, OSError):
         await asyncio.wait_for(closing, _CLOSE_SECONDS)
 
 
-def _password(connection: Connection) -> str:
-    if connection.sasl_password_file:
-        try:
-            return Path(connection.sasl_password_file).read_text(encoding="utf-8").rstrip("\r\n")
-        except (OSError, UnicodeError) as error:
-            cause = error.strerror if isinstance(error, OSError) else "not UTF-8"
-            raise CannotRun(
-                f"sasl_password_file: {connection.sasl_password_file}: {cause}"
-            ) from None
-    if connection.sasl_password is None:
-        raise CannotRun("sasl_password: missing; set FLEXMON_SASL_PASSWORD or --sasl-password-file")
-    return connection.sasl_password
+def leave_unlogged(future: asyncio.Future[Any]) -> None:
+    """A callback for a future whose failure is reported elsewhere, so that asyncio keeps quiet."""
+    if not future.cancelled():
+        future.exception()
 
 
-def _explain(error: BaseException) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its certificate is not trusted ({error.verify_message}); see --tls-ca"
-    if isinstance(error, TimeoutError):
-        return f"no answer in {CONNECT_SECONDS} s"
-    if isinstance(error, ConnectionRefusedError):
-        return "connection refused; `flexmon broker` starts a local one"
-    if isinstance(error, OSError) and not isinstance(error, ConnectionError | ssl.SSLError):
-        return str(error.strerror or error)
-    if "authentication" in str(error).lower():
-        return "the user name or password was refused"
-    return f"it ended the connection; check --tls and --sasl-username ({error!r})"
-
-
-@contextmanager
-def _logged_errors() -> Iterator[list[BaseException]]:
-    """aiokafka logs why it could not connect, and then raises an error that does not say."""
-    causes: list[BaseException] = []
-
-    def keep(record: logging.LogRecord) -> bool:
-        if str(record.msg).startswith("Unable "):
-            causes.extend(arg for arg in record.args or () if isinstance(arg, BaseException))
-            return False
-        return True
-
-    logger = logging.getLogger("aiokafka")
-    logger.addFilter(keep)
-    try:
-        yield causes
-    finally:
-        logger.removeFilter(keep)
+async def _close(client: Any, inner: FailoverClient) -> None:
+    sending = client._sender.sender_task if isinstance(client, AIOKafkaProducer) else None
+    if sending:
+        # Otherwise a record that was given up could arrive after the one that replaces it.
+        sending.cancel()
+    await inner.close()
+    if sending:
+        await asyncio.wait([sending], timeout=_CLOSE_SECONDS)
+        waiting = client._message_accumulator
+        for batch in chain.from_iterable(waiting._batches.values()):
+            batch._drain_waiter.add_done_callback(leave_unlogged)
+            waiting._pending_batches.add(batch)  # aiokafka looks there for one that it had retried.
+        waiting.fail_all(NodeNotReadyError("the producer was closed"))
+    with suppress(asyncio.CancelledError):  # aiokafka passes on that of its own tasks.
+        await briefly(client.stop() if hasattr(client, "stop") else client.close())

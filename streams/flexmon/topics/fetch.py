@@ -1,21 +1,21 @@
-"""Whole fetch responses as columns. This is the only use of aiokafka's private fetcher.
+"""Fetch responses as columns. This is the only use of aiokafka's private fetcher.
 
 `getmany` builds an object for each record, which costs more than flexmon's own work on it. It
 also hides the offsets of transaction markers, without which a gap could not be told from a loss.
 """
 
 import asyncio
-from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from aiokafka import AIOKafkaConsumer
-from aiokafka.consumer.fetcher import FetchResult
-from aiokafka.errors import ConsumerStoppedError, CorruptRecordException
+from aiokafka.consumer import fetcher as aiokafka_fetcher
+from aiokafka.errors import ConsumerStoppedError
+from aiokafka.record.memory_records import MemoryRecords
 
-from flexmon.errors import CannotRun
-from flexmon.records.columns import ranges
+from flexmon.records.contract import contract_name
 from flexmon.records.fetched import Fetched
+from flexmon.topics.log import Log
+from flexmon.topics.unpacking import Unpacker
 
 CONSUMER_OPTIONS = {
     "isolation_level": "read_committed",
@@ -24,16 +24,32 @@ CONSUMER_OPTIONS = {
     "fetch_max_bytes": 8_000_000,
     "fetch_max_wait_ms": 200,
 }
-_LOG_APPEND_TIME = 1
+_UNPACKED_BYTES_AT_ONCE = 16_000_000
+_WAITING_BYTES = 32_000_000
+_STREAMS_AT_ONCE = 2
+"""A zstd stream can take 128 MB."""
+_NO_PREFETCH = 3600
+
+
+class _Records(MemoryRecords):  # type: ignore[misc]
+    """aiokafka's buffer, which behaves as ever, and also lets its bytes be seen."""
+
+    def __init__(self, packed: bytes) -> None:
+        super().__init__(packed)
+        self.packed = packed
+        self.unpacker: Unpacker | None = None
+
+
+aiokafka_fetcher.MemoryRecords = _Records
 
 
 async def fetch(
-    consumer: AIOKafkaConsumer, prefix: str, wait_seconds: float, *, with_keys: bool = False
+    consumer: AIOKafkaConsumer, prefix: str, wait_seconds: float, *, may_be_compacted: bool = False
 ) -> list[Fetched]:
-    """What has arrived for each partition, waiting a while if there is nothing."""
+    """A part of what has arrived for each partition, waiting a while if there is nothing."""
     fetcher = consumer._fetcher
     # Otherwise a slow reader makes aiokafka wait on the idle partitions before it fetches again.
-    fetcher._prefetch_backoff = 3600
+    fetcher._prefetch_backoff = _NO_PREFETCH
     if consumer._closed or fetcher._closed:
         raise ConsumerStoppedError
     with fetcher._subscriptions.fetch_context():
@@ -41,19 +57,38 @@ async def fetch(
             waiter = fetcher._create_fetch_waiter()
             await asyncio.wait([waiter], timeout=wait_seconds)
             waiter.cancel()
-        responses = dict(fetcher._records)
-        fetcher._records.clear()
-        fetcher._notify(fetcher._wait_consume_future)
 
-    found = []
-    for partition, response in responses.items():
-        if not isinstance(response, FetchResult):
+    responses, found, unpacked_bytes = fetcher._records, [], 0
+    for partition in list(responses):
+        if unpacked_bytes > _UNPACKED_BYTES_AT_ONCE:
+            break
+        if not isinstance(response := responses.pop(partition), aiokafka_fetcher.FetchResult):
             response.check_raise()
         # aiokafka's own iterator is not used, and its cycle would keep the response in memory.
-        response._partition_records._records_iterator = None
-        if response.check_assignment(partition):
-            found.append(_unpack(partition, prefix, response._partition_records, with_keys))
-            response._update_position()
+        (records := response._partition_records)._records_iterator = None
+        if not response.check_assignment(partition):
+            continue
+        unpacker = records._records.unpacker = records._records.unpacker or Unpacker(
+            Log.from_kafka(prefix, partition),
+            records._records.packed,
+            records.next_fetch_offset,
+            records._aborted_transactions,
+            may_be_compacted=may_be_compacted,
+        )
+        streams = sum(bool(r.unpacker and r.unpacker.is_streaming) for r in _waiting(responses))
+        fetched, size = unpacker.next_part(may_stream=streams < _STREAMS_AT_ONCE)
+        found.append(fetched)
+        unpacked_bytes += size
+        records.next_fetch_offset = unpacker.position
+        response._update_position()
+        if not unpacker.is_done:
+            responses[partition] = response  # At the back, so that each partition has its turn.
+
+    # What waits to be unpacked holds up the fetching for other partitions only if it is much.
+    is_much = sum(len(records.packed) for records in _waiting(responses)) > _WAITING_BYTES
+    for response in responses.values():
+        response._backoff = _NO_PREFETCH * is_much
+    fetcher._notify(fetcher._wait_consume_future)
     return found
 
 
@@ -65,59 +100,15 @@ def positions(consumer: AIOKafkaConsumer, prefix: str) -> list[Fetched]:
         return []
     states = {partition: assignment.state_value(partition) for partition in assignment.tps}
     return [
-        Fetched.empty(_name(partition, prefix), partition.partition, state.position)
+        Fetched.empty(contract_name(prefix, partition.topic), partition.partition, state.position)
         for partition, state in states.items()
         if state.has_valid_position
     ]
 
 
-def _unpack(partition: Any, prefix: str, response: Any, with_keys: bool) -> Fetched:
-    start = response.next_fetch_offset
-    keys: list[bytes] = []
-    values: list[bytes] = []
-    # A batch has one time, and usually consecutive offsets, so neither is read for each record.
-    runs: list[tuple[int, int, int, int]] = []
-    for batch in _committed_batches(response):
-        records = list(batch) if with_keys else batch
-        found = [record.value or b"" for record in records]
-        values += found
-        keys += [record.key or b"" for record in records] if with_keys else []
-        if len(found) == batch.next_offset - batch.base_offset:
-            spans = [(batch.base_offset, len(found))]
-        elif with_keys:
-            spans = [(record.offset, 1) for record in records]
-        else:
-            raise CannotRun(f"compaction has removed records from {partition.topic}")
-        runs += [(*span, batch.max_timestamp, batch.timestamp_type) for span in spans]
-    firsts, counts, times_ms, time_kinds = np.array(runs, np.int64).reshape(-1, 4).T
-    whole_batches = Fetched(
-        topic=_name(partition, prefix),
-        partition=partition.partition,
-        start=-1,
-        end=response.next_fetch_offset,
-        offsets=ranges(firsts, counts),
-        times_ms=np.repeat(times_ms, counts),
-        stamped_by_broker=np.repeat(time_kinds == _LOG_APPEND_TIME, counts),
-        keys=keys,
-        values=values,
-    )
-    return whole_batches.between(start, whole_batches.end)
-
-
-def _committed_batches(response: Any) -> Iterator[Any]:
-    """Leaves out transaction markers, and the batches of transactions that were aborted."""
-    while response._records.has_next():
-        batch = response._records.next_batch()
-        if not batch.validate_crc():
-            raise CorruptRecordException(f"wrong checksum at {response._tp}, {batch.base_offset}")
-        response._consume_aborted_up_to(batch.base_offset)
-        if batch.is_control_batch:
-            if response._contains_abort_marker(batch):
-                response._aborted_producers.discard(batch.producer_id)
-        elif not (batch.is_transactional and batch.producer_id in response._aborted_producers):
-            yield batch
-        response.next_fetch_offset = max(response.next_fetch_offset, batch.next_offset)
-
-
-def _name(partition: Any, prefix: str) -> str:
-    return str(partition.topic).removeprefix(f"{prefix}.")
+def _waiting(responses: dict[Any, Any]) -> list[_Records]:
+    return [
+        response._partition_records._records
+        for response in responses.values()
+        if isinstance(response, aiokafka_fetcher.FetchResult)
+    ]

@@ -5,13 +5,14 @@ from collections.abc import AsyncGenerator, Iterable
 from aiokafka import AIOKafkaConsumer
 
 from flexmon.settings import Connection
-from flexmon.topics.cluster import Log
 from flexmon.topics.connection import client_options, connected
+from flexmon.topics.log import Log
 
 
 async def follow(
     connection: Connection, topic: str, partitions: Iterable[int], since_ms: int | None
-) -> AsyncGenerator[bytes, None]:
+) -> AsyncGenerator[tuple[bytes, bytes], None]:
+    """Each record's key and value."""
     logs = [Log(topic, partition).in_kafka(connection.prefix) for partition in partitions]
     consumer = AIOKafkaConsumer(
         **client_options(connection), isolation_level="read_committed", auto_offset_reset="earliest"
@@ -24,4 +25,4 @@ async def follow(
             for log in logs:
                 consumer.seek(log, firsts[log].offset if firsts[log] else ends[log])
         async for record in consumer:
-            yield record.value or b""
+            yield record.key or b"", record.value or b""

@@ -1,93 +1,131 @@
 """Writing with confirmed delivery."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterator, Sequence
-from contextlib import asynccontextmanager
-from typing import Any
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import replace
+from itertools import repeat
+from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import (
     InvalidProducerEpoch,
     InvalidProducerIdMapping,
+    InvalidTransactionTimeout,
     InvalidTxnState,
-    KafkaConnectionError,
     KafkaError,
-    NodeNotReadyError,
+    KafkaTimeoutError,
     ProducerFenced,
 )
 
-from flexmon.engine.parcels import Parcel
 from flexmon.errors import CannotRun
+from flexmon.records.contract import kafka_name
+from flexmon.records.origin import HEADER
+from flexmon.records.outgoing import Outgoing
 from flexmon.settings import Connection
 from flexmon.topics.connection import client_options, connected
+from flexmon.topics.outages import Outage
 
-_BATCH_BYTES = 950_000
-_FENCED = (ProducerFenced, InvalidProducerEpoch, InvalidProducerIdMapping, InvalidTxnState)
-_DISCONNECTED = (KafkaConnectionError, NodeNotReadyError)
+BATCH_BYTES = 950_000
+_LOST_RIGHT: dict[type[BaseException], str] = {
+    InvalidProducerIdMapping: "its transactional id has expired",
+    **dict.fromkeys(
+        (ProducerFenced, InvalidProducerEpoch, InvalidTxnState),
+        "another worker has taken it over, or a transaction timed out",
+    ),
+}
 
 
 class Fenced(Exception):
-    """Another writer has taken over, and the broker refuses this one."""
+    """The broker's refusal of a writer, which a new writer would not meet."""
 
 
-class Disconnected(CannotRun):
-    """The connection broke, as when a broker restarts. A new writer may well succeed."""
+class _Batch(NamedTuple):
+    group: Outgoing
+    rows: range
+    offset: int
 
 
 class Writer:
+    """A producer whose `deliver` waits for the broker to confirm."""
+
     def __init__(self, producer: Any, prefix: str, seconds: float, *, transactional: bool) -> None:
         self._producer, self._prefix = producer, prefix
         self._seconds, self._transactional = seconds, transactional
+        self.on_delivered: Callable[[Outgoing, int, bool], None] | None = None
+        """Hears of each confirmed batch: its records, its offset, and whether it is the first of
+        a transaction in its partition."""
 
-    async def deliver(self, parcels: Sequence[Parcel]) -> int:
-        """Return, with the last record's offset, only when the broker has every record."""
-        if not parcels:
+    async def deliver(self, outgoing: Sequence[Outgoing]) -> int:
+        """Send records, and wait until the broker has them all. Returns the last one's offset."""
+        if not outgoing:
             return -1
         try:
             async with asyncio.timeout(self._seconds):
                 if self._transactional:
                     await self._producer.begin_transaction()
-                last_offset = await self._send(parcels)
+                batches = await send_batches(self._producer, self._prefix, outgoing)
                 if self._transactional:
                     await self._producer.commit_transaction()
-                return last_offset
         except (KafkaError, TimeoutError) as error:
-            if _caused_by(error, _FENCED):
-                raise Fenced("another worker has taken it over") from error
-            topics = ", ".join(sorted({f"{self._prefix}.{parcel.topic}" for parcel in parcels}))
-            timed_out = isinstance(error, TimeoutError)
-            cause = f"no answer in {self._seconds:g} s" if timed_out else error.__cause__ or error
-            failure = Disconnected if _caused_by(error, _DISCONNECTED) else CannotRun
-            raise failure(f"cannot write to {topics}: {cause}") from None
+            topics = sorted({kafka_name(self._prefix, group.topic) for group in outgoing})
+            raise _failure(error, f"cannot write to {', '.join(topics)}", self._seconds) from None
+        self._report(batches)
+        _, rows, offset = batches[-1]
+        return offset + len(rows) - 1
 
-    async def _send(self, parcels: Sequence[Parcel]) -> int:
-        deliveries: list[asyncio.Future[Any]] = []
-        try:
-            for parcel in parcels:
-                topic = f"{self._prefix}.{parcel.topic}"
-                for batch in self._batches(parcel):
-                    deliveries.append(
-                        await self._producer.send_batch(batch, topic, partition=parcel.partition)
-                    )
-        finally:
-            confirmed = asyncio.gather(*deliveries, return_exceptions=True)
-        for outcome in await confirmed:
-            if isinstance(outcome, BaseException):
-                raise outcome
-        return int(deliveries[-1].result().offset + batch.record_count() - 1)
-
-    def _batches(self, parcel: Parcel) -> Iterator[Any]:
-        batch = self._producer.create_batch()
-        for key, value in zip(parcel.keys, parcel.values, strict=True):
-            if batch.append(timestamp=None, key=key, value=value) is None:
-                yield batch
-                batch = self._producer.create_batch()
-                batch.append(timestamp=None, key=key, value=value)
-        yield batch
+    def _report(self, batches: list[_Batch]) -> None:
+        begun = set()
+        for group, rows, offset in batches:
+            log = group.topic, group.partition
+            # A broker may not say where a batch lies that it was sent twice.
+            if self.on_delivered and offset >= 0 and rows:
+                own = slice(rows.start, rows.stop)
+                records = replace(group, keys=group.keys[own], values=group.values[own])
+                self.on_delivered(records, offset, self._transactional and log not in begun)
+            begun.add(log)
 
 
-def _caused_by(error: BaseException | None, kinds: tuple[type, ...]) -> bool:
-    return error is not None and (isinstance(error, kinds) or _caused_by(error.__cause__, kinds))
+async def send_batches(producer: Any, prefix: str, outgoing: Sequence[Outgoing]) -> list[_Batch]:
+    deliveries: list[asyncio.Future[Any]] = []
+    sent: list[tuple[Outgoing, range]] = []
+    try:
+        for group in outgoing:
+            topic, row = kafka_name(prefix, group.topic), 0
+            for batch in _batches(producer, group):
+                sent.append((group, range(row, row := row + batch.record_count())))
+                deliveries.append(
+                    await producer.send_batch(batch, topic, partition=group.partition)
+                )
+    finally:
+        confirmed = asyncio.gather(*deliveries, return_exceptions=True)
+    for outcome in await confirmed:
+        if isinstance(outcome, BaseException):
+            raise outcome
+    return [_Batch(*s, d.result().offset) for s, d in zip(sent, deliveries, strict=True)]
+
+
+def _batches(producer: Any, group: Outgoing) -> Iterator[Any]:
+    batch, none = producer.create_batch(), list[tuple[str, bytes]]()
+    headers = [[(HEADER, origin)] for origin in group.headers] or repeat(none)
+    for key, value, own in zip(group.keys, group.values, headers, strict=False):
+        if batch.append(timestamp=None, key=key, value=value, headers=own) is None:
+            yield batch
+            batch = producer.create_batch()
+            batch.append(timestamp=None, key=key, value=value, headers=own)
+    yield batch
+
+
+def _failure(error: BaseException, doing: str, seconds: float) -> Exception:
+    if isinstance(error, TimeoutError | KafkaTimeoutError):
+        return Outage(f"{doing}: no answer in {seconds:g} s")
+    if reason := _LOST_RIGHT.get(type(error)):
+        return Fenced(reason)
+    if getattr(error, "retriable", False):
+        return Outage(f"{doing}: {error}")
+    if error.__cause__:
+        return _failure(error.__cause__, doing, seconds)
+    return CannotRun(f"{doing}: {error}")
 
 
 @asynccontextmanager
@@ -98,16 +136,22 @@ async def open_writer(
     owner: str | None = None,
     idempotent: bool = True,
 ) -> AsyncIterator[Writer]:
-    """A writer for an `owner` fences any earlier one, and delivers in transactions."""
+    """Open a writer. One for an `owner` fences any earlier one, and delivers in transactions."""
     producer = AIOKafkaProducer(
         **client_options(connection),
         transactional_id=owner,
         transaction_timeout_ms=int(seconds * 1000),
         enable_idempotence=idempotent,
         acks="all",
-        max_batch_size=_BATCH_BYTES,
+        max_batch_size=BATCH_BYTES,
         request_timeout_ms=int(seconds * 1000),
         retry_backoff_ms=20,
     )
-    async with connected(producer, connection):
+    async with AsyncExitStack() as stack:
+        try:
+            await stack.enter_async_context(connected(producer, connection))
+        except InvalidTransactionTimeout:
+            raise CannotRun(
+                f"delivery_seconds: {seconds:g} is above the brokers' transaction.max.timeout.ms"
+            ) from None
         yield Writer(producer, connection.prefix, seconds, transactional=owner is not None)

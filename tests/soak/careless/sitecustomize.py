@@ -3,25 +3,25 @@
 import asyncio
 
 from flexmon.agents import owner
-from flexmon.engine.partition import STATE
+from flexmon.records.contract import STATE
 
 LINGER_SECONDS = 0.3
-careful_deliver = owner.Owner._deliver
+careful_deliver = owner.PartitionOwner._deliver
 in_flight = set()
 
 
-async def careless_deliver(self, parcels):
+async def careless_deliver(self, outgoing):
     turn = vars(self).setdefault("turn", asyncio.Lock())
 
     async def deliver(after_seconds):
         await asyncio.sleep(after_seconds)
         async with turn:
-            return await careful_deliver(self, parcels)
+            return await careful_deliver(self, outgoing)
 
-    if parcels and parcels[-1].topic == STATE:
+    if outgoing and outgoing[-1].topic == STATE:
         return await deliver(0)
     in_flight.add(asyncio.create_task(deliver(LINGER_SECONDS)))
     return -1
 
 
-owner.Owner._deliver = careless_deliver
+owner.PartitionOwner._deliver = careless_deliver

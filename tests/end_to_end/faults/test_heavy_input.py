@@ -1,0 +1,153 @@
+"""Input that is small on the wire, and large in memory or in time. It stops nobody."""
+
+import asyncio
+import json
+import re
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+from confluent_kafka import Producer
+
+from tests.support.commands import environment
+from tests.support.kafka import eventually, metrics
+from tests.support.records import declaration, encoded, key, sample, steady, telemetry
+
+GIGABYTE_KB = 1_000_000
+LONG_AGO = datetime(2000, 1, 2, tzinfo=UTC)
+PEAK_OF = """
+import resource, subprocess, sys
+status = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode
+print(status, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def flood(deployment, records, codec="zstd", batch_bytes=1_000_000, partition=-1):
+    """Returns how many it sent. With partition -1, each goes to its point's."""
+    producer = Producer(
+        {
+            "bootstrap.servers": deployment.broker,
+            "compression.type": codec,
+            "partitioner": "murmur2",
+            "linger.ms": 1000,
+            **dict.fromkeys(("batch.size", "message.max.bytes"), batch_bytes),
+            **dict.fromkeys(("batch.num.messages", "queue.buffering.max.messages"), 1_000_000),
+        }
+    )
+    sent = 0
+    for topic, record in records:
+        point = None if isinstance(record, bytes) else record["metering_point"]
+        producer.produce(f"{deployment.prefix}.{topic}", encoded(record), point, partition)
+        sent += 1
+        producer.poll(0)
+    assert producer.flush(120) == 0
+    return sent
+
+
+async def assert_survived(deployment, worker, accepted, rejected=0):
+    def counted():
+        worker.check_running()
+        found = {n: v for n, v in metrics(worker).items() if n[0] == "flexmon_records_total"}
+        sums = [sum(v for n, v in found.items() if o in n) for o in ("accepted", "rejected")]
+        return sum(sums) >= accepted + rejected and sums
+
+    assert await eventually(counted, 600) == [accepted, rejected]
+    await deployment.caught_up(600)
+    status = Path(f"/proc/{worker.process.pid}/status").read_text()
+    print(peak_kb := int(re.search(r"VmHWM:\s*(\d+)", status)[1]), "kB in the worker")
+    assert peak_kb < GIGABYTE_KB
+    assert "giving up" not in worker.log.read_text()
+
+
+def assert_job_survives(deployment, *arguments, status=0):
+    connection = ["--broker", deployment.broker, "--prefix", deployment.prefix]
+    job = [sys.executable, "-m", "flexmon", *map(str, arguments), *connection]
+    done = subprocess.run(
+        [sys.executable, "-c", PEAK_OF, *job], capture_output=True, text=True, env=environment()
+    )
+    found, peak_kb = map(int, done.stdout.split())
+    print(peak_kb, "kB in", arguments[0])
+    assert found == status, done.stderr[-2000:]
+    assert peak_kb < GIGABYTE_KB
+
+
+def day_of_zeros(point, start):
+    record = telemetry(0, [0] * 8640, point=point, start=start)[1]
+    return "telemetry", json.dumps(record, separators=(",", ":")).encode()
+
+
+@pytest.fixture
+def yesterday(recently):
+    return recently - timedelta(days=1)
+
+
+async def test_days_of_zeros_in_one_tight_batch(deployment, yesterday, tmp_path):
+    """16 million samples in a few kilobytes. Some points are sent ten times over."""
+    deployment.partitions = 1
+    await deployment.create_topics()
+    days = [day_of_zeros(f"P{n}", yesterday) for n in range(1500)]
+    sent = flood(deployment, days + days[:30] * 10, batch_bytes=500_000_000)
+    await assert_survived(deployment, deployment.start_worker(), sent)
+    assert metrics(deployment.workers[0])["flexmon_checks", "no_meter"] == 1500 * 96
+    assert_job_survives(deployment, "replay", "--verify", "--out", tmp_path / "audit")
+    assert_job_survives(deployment, "explain", *key(5, "P7", yesterday).split("|"))
+    assert_job_survives(deployment, "settle", f"--month={yesterday:%Y-%m}", "--out", tmp_path)
+
+
+async def test_records_of_300_megabytes_in_each_codec(deployment, recently, tmp_path):
+    await deployment.create_topics()
+    for codec in ("gzip", "lz4", "zstd"):
+        records = [("telemetry", b" " * 300_000_000), steady(0, 4, point=codec, start=recently)]
+        flood(deployment, records, codec, 500_000_000, partition=0)
+    await assert_survived(deployment, deployment.start_worker(), 3, rejected=3)
+    found = await deployment.outputs()
+    assert {event["reason"].partition(";")[0] for event in found["rejected"].values()} == {
+        "record: 300,000,000 bytes"
+    }
+    assert [event["telemetry_kwh"] for event in found["energy"].values()] == [1] * 3
+    assert_job_survives(deployment, "replay", "--verify", "--fail-on=difference", "--out", tmp_path)
+
+
+@pytest.mark.parametrize("partition", [0, 1], ids=["at home", "forwarded"])
+async def test_a_sample_for_each_hour_of_two_years(deployment, tmp_path, partition):
+    deployment.partitions = 2
+    await deployment.create_topics()
+    worker = deployment.ready_worker("--delivery-seconds=5", "--checkpoint-seconds=2")
+    hours = (telemetry(4 * hour, 1, point="A", start=LONG_AGO) for hour in range(17_520))
+    sent = flood(deployment, hours, partition=partition)
+    await assert_survived(deployment, worker, sent)
+    state = await deployment.records("state")
+    for own in range(2):
+        keys = [record.key for record in state if record.partition == own]
+        heads = [n for n, name in enumerate(keys) if name == b"head#0"]
+        assert max(later - earlier for earlier, later in pairwise(heads)) < 12_000
+    if partition == 0:
+        assert_job_survives(deployment, "replay", "--out", tmp_path)
+
+
+async def test_one_period_crowded_with_samples_and_declarations(deployment, recently, tmp_path):
+    await deployment.create_topics()
+    worker = deployment.ready_worker()
+    samples = (sample(ms, 4, start=recently) for ms in range(0, 900_000, 9))
+    declarations = (declaration(0, -1, start=recently, id=f"{n:0>200}") for n in range(20_000))
+    sent = flood(deployment, samples) + flood(deployment, declarations)
+    await assert_survived(deployment, worker, 21_000, rejected=sent - 21_000)
+    assert_job_survives(deployment, "replay", "--verify", "--fail-on=difference", "--out", tmp_path)
+
+
+async def test_more_than_a_million_ids_from_one_writer(deployment, recently, tmp_path):
+    deployment.partitions = 4
+    await deployment.create_topics()
+    worker = deployment.ready_worker("--checkpoint-seconds=2", "--tick-seconds=5")
+    await deployment.produce(steady(0, 4, start=recently))
+    await deployment.caught_up()
+    # Their period must not end meanwhile, or what is tested would depend on the time of day.
+    soon = datetime.now(UTC) + timedelta(minutes=30)
+    ids = (sample(0, 1, f"{n:0>64}", soon) for n in range(1_220_000))
+    sent = await asyncio.to_thread(flood, deployment, ids)
+    await deployment.produce(steady(1, 4, start=recently))
+    await assert_survived(deployment, worker, 1_200_001, rejected=sent - 1_199_999)
+    assert_job_survives(deployment, "explain", *key(1, start=recently).split("|"))
