@@ -1,0 +1,1 @@
+"""The server: a copy of the results in a database, with an HTTP API and a console over it."""
