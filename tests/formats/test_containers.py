@@ -4,6 +4,7 @@ import io
 import os
 import threading
 from datetime import datetime, time, timedelta
+from zipfile import ZipFile
 
 import openpyxl
 import polars as pl
@@ -129,6 +130,30 @@ def test_one_workbook_can_serve_several_flags(check, saved):
     (energy,) = done.results["energy"].values()
     assert (done.returncode, energy["telemetry_kwh"], energy["meter_kwh"]) == (0, 1, 2)
     assert "sheet 'Meter' is not read, as it holds no telemetry" in done.stdout
+
+
+def zipped(name):
+    with ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr(name, f"point,time,power_kw\nP,{SECOND},1")
+    return file.getvalue()
+
+
+def without_some_bytes(archive):
+    return archive[:10] + archive[20:]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        pytest.param(zipped("õõõ").replace("õõõ".encode(), b"\xff" * 6), id="a name in the index"),
+        pytest.param(zipped("õõõ").replace("õõõ".encode(), b"\xff" * 6, 1), id="a member's own name"),
+        pytest.param(without_some_bytes(zipped("a.csv")), id="a member before the start"),
+        pytest.param(without_some_bytes(workbook(Log=[list(LONG)])), id="the same in a workbook"),
+    ],
+)  # fmt: skip
+def test_a_damaged_zip_is_refused_by_name(convert, saved, content):
+    path = saved(content)
+    assert_one_line(convert("--telemetry", path), f"{path}: the archive is damaged")
 
 
 def test_a_pipe(convert, tmp_path):

@@ -1,3 +1,5 @@
+import time
+
 import pytest
 
 from tests.support.commands import assert_one_line
@@ -75,6 +77,12 @@ def test_a_bad_series_is_named_by_its_line(convert, saved, document, reason):
     done = convert("--orders", saved(document))
     assert (done.returncode, done.records) == (1, [])
     assert f":4: {reason}" in done.stderr
+
+
+def test_a_long_run_of_digits_is_soon_rejected(convert, saved):
+    began = time.process_time()
+    assert "is not a number" in convert("--orders", saved(order("1" * 60_000 + "x"))).stderr
+    assert time.process_time() - began < 5
 
 
 def test_orders_in_a_table(convert, saved):

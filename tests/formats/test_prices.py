@@ -156,7 +156,7 @@ def test_a_zip_of_several_documents_gives_the_same_as_bare_xml(convert, saved):
         ({"error": True, "message": "No such report", "data": None}, "'No such report'"),
         ("Delivery Start (CET);Delivery End (CET);EE Price (NOK)\n", "in NOK"),
         ("time,price (EUR/MWh)\n2026-01-15T01:00Z,5\n", "--fill kind="),
-        ("time,kind,price (s/kWh)\n2026-01-15T01:00Z,day_ahead,5\n", "no column for price_eur_mwh"),
+        ("time,kind,price (s/kWh)\n2026-01-15T01:00Z,day_ahead,5\n", "in another unit"),
     ],
 )
 def test_what_is_not_a_price_is_refused(convert, saved, content, reason):

@@ -1,3 +1,5 @@
+"""From a table's rows to slots. The rulebook is 1 where a test names none."""
+
 from datetime import timedelta
 from fractions import Fraction
 
@@ -6,26 +8,29 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flexmon.formats.containers import text
-from flexmon.formats.files import Files, Given
+from flexmon.formats.files import Files
+from flexmon.formats.input_file import FileArgument
 from flexmon.formats.series import spool
+from flexmon.rules.rulebook import Rulebooks
+from flexmon.settings import Rules
 from tests.support.records import DEADLINE, START, iso, ms
-from tests.support.reference import nearest
+from tests.support.reference import nearest, slots_from
 
 
 @pytest.fixture
 def slots(tmp_path):
     """Files of (second, kW) rows, as {slot: watts}; both count from `START`."""
 
-    def read(*tables):
+    def read(*tables, rulebook=1):
         paths = [tmp_path / f"{i}.csv" for i in range(len(tables))]
         for path, rows in zip(paths, tables, strict=True):
             body = "".join(f"P,{iso(START + timedelta(seconds=s))},{kw}\n" for s, kw in rows)
             path.write_text(f"metering_point,start,power_kw\n{body}")
         found = {}
-        for piece in Files([Given(str(p), "telemetry") for p in paths], ms(DEADLINE)).pieces(
-            pytest.fail
-        ):
-            rows = piece.decoded.rows
+        for file_batch in Files(
+            [FileArgument(str(p), "telemetry") for p in paths], ms(DEADLINE)
+        ).file_batches(Rulebooks.of(Rules(rulebook=rulebook)), pytest.fail):
+            rows = file_batch.decoded.rows
             numbers = rows.period * 90 + rows.slot - ms(START) // 10_000
             found |= dict(zip(numbers.tolist(), rows.watts.tolist(), strict=True))
         return found
@@ -33,8 +38,9 @@ def slots(tmp_path):
     return read
 
 
-def test_data_on_the_grid_passes_unchanged_with_its_gaps(slots):
-    assert slots([(0, 1), (10, 2.5), (30, -3), (40, ""), (50, 4)]) == {
+@pytest.mark.parametrize("rulebook", [1, 2])
+def test_data_on_the_grid_passes_unchanged_with_its_gaps(slots, rulebook):
+    assert slots([(0, 1), (10, 2.5), (30, -3), (40, ""), (50, 4)], rulebook=rulebook) == {
         0: 1000,
         1: 2500,
         3: -3000,
@@ -46,6 +52,15 @@ def test_a_slot_is_the_time_weighted_mean_if_wholly_covered(slots):
     # Slot 0 starts before the data. Slot 2 is 1 kW for 3 s and 2 kW for 7 s. The last value
     # holds until second 38, which leaves slot 3 short.
     assert slots([(8, 1), (23, 2)]) == {1: 1000, 2: 1700}
+
+
+def test_under_rulebook_2_a_slot_with_a_sample_is_the_mean_of_its_covered_part(slots):
+    assert slots([(8, 1), (23, 2)], rulebook=2) == {0: 1000, 1: 1000, 2: 1700}
+    assert slots([(0, 1), (16, 4)], rulebook=2) == {0: 1000, 1: 2333, 2: 4000}
+
+
+def test_under_rulebook_2_all_files_are_one_series_as_on_a_topic(slots):
+    assert slots([(0, 1), (5, 1), (10, 1)], [(0, 2)], rulebook=2) == {0: 1500, 1: 1000}
 
 
 def test_a_value_holds_for_fifteen_seconds_and_no_longer(slots):
@@ -83,3 +98,5 @@ def test_any_rows_match_a_second_by_second_calculation(slots, monkeypatch, rows)
         s: nearest(Fraction(sum(kw) * 1000, 10)) for s, kw in by_slot.items() if "" not in kw
     }
     assert slots(rows) == expected
+    samples = {second * 1000: kw * 1000 for second, kw in values.items() if kw != ""}
+    assert slots(rows, rulebook=2) == slots_from(samples, range(80, 100))

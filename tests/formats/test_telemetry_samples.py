@@ -1,17 +1,17 @@
 """Real loggers' files, against a plain calculation of each slot."""
 
 from bisect import bisect_right
-from datetime import datetime
 from fractions import Fraction
 
 import pytest
 
 from tests.support.commands import assert_one_line
-from tests.support.reference import nearest
-from tests.support.samples import csv_rows, slots
+from tests.support.loggers import LOGGERS, logged_rows, read_flags
+from tests.support.reference import nearest, slots_from
+from tests.support.samples import slots
 
 
-def expected_slots(rows):
+def slots_of_rulebook_1(rows):
     """Rows of (microsecond, watts)."""
     watts = dict(rows)
     times, found = sorted(watts), {}
@@ -25,38 +25,19 @@ def expected_slots(rows):
     return found
 
 
-def us(text):
-    return round(datetime.fromisoformat(text).timestamp() * 10**6)
+def slots_of_rulebook_2(rows):
+    samples = {time // 1000: watts for time, watts in rows}
+    slots = range(min(samples) // 10_000, max(samples) // 10_000 + 3)
+    return {("P", slot * 10): watts for slot, watts in slots_from(samples, slots).items()}
 
 
-def watts(text):
-    return nearest(Fraction(text))
-
-
-SAMPLES = {
-    "nl_dsmr_pv_5s.derived.csv": ([], lambda r: (us(r[0]), watts(r[1]) - watts(r[2]))),
-    "no_han_kaifa_2s.derived.csv": (
-        ["--timezone=Europe/Oslo"],
-        lambda r: (us(r[0] + "+02:00"), watts(r[1])),
-    ),
-    "es_pv_switched_loads_10s.csv": (
-        ["--column=power=powerA", "--power-unit=W", "--positive=export", "--timezone=UTC"],
-        lambda r: (us(r[0] + "Z"), -watts(r[9])),
-    ),
-    "de_tracebase_dryer_gaps.csv": (
-        ["--column=time=1", "--column=power=2", "--power-unit=W", "--timezone=Europe/Berlin"],
-        lambda r: (us(f"2011-11-27T{r[0][11:]}+01:00"), watts(r[1])),
-    ),
-    "shelly_server_1s.csv": ([], lambda r: (int(r[0]) * 10**6, watts(r[2]))),
-}
-
-
-@pytest.mark.parametrize("name", SAMPLES)
-def test_every_slot_of_a_real_logger(convert, data, name):
-    path, (options, row_as_read) = data / "telemetry" / name, SAMPLES[name]
-    rows = csv_rows(path, ";" if "tracebase" in name else ",")
-    done = convert("--telemetry", path, "--point=P", *options)
-    assert slots(done) == expected_slots(row_as_read(r) for r in rows if r[0][0].isdigit())
+@pytest.mark.parametrize("name", LOGGERS)
+@pytest.mark.parametrize(
+    ("rulebook", "expected_slots"), [(1, slots_of_rulebook_1), (2, slots_of_rulebook_2)]
+)
+def test_every_slot_of_a_real_logger(convert, data, name, rulebook, expected_slots):
+    done = convert(*read_flags(data, name), f"--rulebook={rulebook}")
+    assert slots(done) == expected_slots(logged_rows(data, name))
     assert [rejected["line"] for rejected in done.rejected] == [443] * ("shelly" in name)
 
 

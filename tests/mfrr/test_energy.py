@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.mfrr import order, price
+from tests.support.mfrr import hour, order, price
 from tests.support.records import pick
 
 PRICES = [price(n, 40) for n in range(3)]
@@ -81,3 +81,12 @@ def test_orders_that_are_replaced_or_repeated_are_told(mfrr):
     assert [line[:2] for line in lines(done)] == [(-12, 9), (12, 60), (12, 70), (12, 70)]
     assert "same id, direction and start: 1, the first on line 2" in done.stdout
     assert "which count again: 1, the first on line 6" in done.stdout
+
+
+@pytest.mark.parametrize(
+    "header", ["CET,EE-DA_price,FI-DA_price", ",Estonia (EUR/MWh),Finland (EUR/MWh)", "time,EE,FI"]
+)
+def test_prices_with_a_column_for_each_zone(mfrr, header):
+    prices = header + "".join(f"\n{hour(n).isoformat()},99,{40 + n}" for n in range(3))
+    done = mfrr("energy", orders=[priced(1, 2, "up", 10)], prices=prices)
+    assert lines(done) == [(12, 41, "day-ahead price")]

@@ -15,19 +15,22 @@ from flexmon.formats import limits
 from flexmon.formats.input_file import InputFile
 from flexmon.records.batch import Source
 from flexmon.records.faults import Fault, describe
-from flexmon.records.outputs import Rejected
+from flexmon.records.outputs.rejected import Rejected
+from flexmon.records.rejections import name_subject
 
 T = TypeVar("T")
 Schema = Mapping[str, Any]
 
 LINE, WITHIN, ORIGINAL, FAULT = "#line", "#within", "#original", "#fault"
 ORIGIN: Schema = {LINE: pl.Int64, WITHIN: pl.String, ORIGINAL: pl.String, FAULT: pl.String}
+SERIES = "#series"
+"""Which of a point's several series a row is in, where `--combine sum` is to add them up."""
 GOOD = pl.col(FAULT).is_null()
 _ENTRIES_AT_ONCE = 20_000
 
 
 def with_fault(rows: pl.DataFrame, condition: pl.Expr, reason: pl.Expr | str) -> pl.DataFrame:
-    """A row keeps its first fault."""
+    """Mark the rows that meet a condition as faulty. A row keeps its first fault."""
     reason = pl.lit(reason) if isinstance(reason, str) else reason
     return rows.with_columns(pl.coalesce(FAULT, pl.when(condition).then(reason)))
 
@@ -43,7 +46,7 @@ def with_needed(
 def with_causes(
     rows: pl.DataFrame, condition: pl.Expr, column: str, reason: Callable[[Any], str | None]
 ) -> pl.DataFrame:
-    """The same, with the reason worked out from each distinct value of a column."""
+    """Like `with_fault`, with the reason worked out from each distinct value of a column."""
     values = rows.select(
         pl.col(column).filter(condition & GOOD).drop_nulls().unique(maintain_order=True)
     ).to_series()
@@ -60,11 +63,14 @@ def with_absent(rows: pl.DataFrame, schema: Schema) -> pl.DataFrame:
 
 def rejections(source: Source, rows: pl.DataFrame) -> list[Rejected]:
     found = []
-    bad = with_absent(rows.filter(~GOOD), ORIGIN).select(*ORIGIN)
-    for line, within, original, reason in bad.iter_rows():
+    time = next((n for n in ("start", "valid_from") if n in rows.columns), "period_start")
+    subject = {"metering_point": pl.String, "provider": pl.String, time: pl.Int64}
+    bad = with_absent(rows.filter(~GOOD), {**ORIGIN, **subject}).select(*ORIGIN, *subject)
+    for line, within, original, reason, *named in bad.iter_rows():
         part = ", ".join(filter(None, (source.within, within)))
         place = replace(source, within=part) if within else source
         found.append(place.reject(line, original.encode(), reason))
+        name_subject(found[-1], *named)
     return found
 
 
@@ -84,7 +90,7 @@ def check_size(file: InputFile, rows: int) -> None:
 
 
 class Entries:
-    """Drafts from a document, an entry at a time. A fault costs only its own entry."""
+    """A builder of drafts from a document, an entry at a time. A fault costs only its own entry."""
 
     def __init__(self, schema: Schema) -> None:
         self._schema = {**ORIGIN, **schema}
@@ -98,7 +104,7 @@ class Entries:
 
     @contextmanager
     def entry(self, place: str | int, original: object) -> Iterator[None]:
-        """The place is a JSON path or a line."""
+        """Open an entry at a JSON path or a line. A fault raised inside rejects only that entry."""
         outer = self._origin
         if isinstance(place, int):
             self._origin = (place, None, original)

@@ -1,4 +1,4 @@
-"""What a file may ask of memory and time. docs/files.md sets each beside real files."""
+"""Limits on the memory and time that a file may take. docs/files.md sets each beside real files."""
 
 MEGABYTE = 1_000_000
 
@@ -8,7 +8,7 @@ COLUMNS = 20_000
 HEAD_ROWS = 50
 """A table's header is among its first rows."""
 HELD_ROWS = 3_000_000
-"""Of a file that can only be understood as a whole."""
+"""The most rows of a file that can only be understood as a whole."""
 PARQUET_ROWS = 1_000_000_000
 
 NESTING = 64
@@ -25,4 +25,4 @@ ANY_RATIO_BYTES = 10 * MEGABYTE
 """Up to this unpacked size the ratio does not matter."""
 WORKBOOK_TEXT_BYTES = 100 * MEGABYTE
 WORKBOOK_PART_BYTES = 10 * MEGABYTE
-"""Of the XML that is neither a sheet nor the shared texts, since it is read whole."""
+"""The limit on XML that is neither a sheet nor the shared texts, since it is read whole."""

@@ -11,6 +11,7 @@ from flexmon.formats.containers.archive import gunzipped, open_zip, zip_members
 from flexmon.formats.containers.columnar import Columnar
 from flexmon.formats.containers.delimited import Delimited
 from flexmon.formats.containers.json_document import Json, read_json
+from flexmon.formats.containers.line_protocol import LineProtocol, is_line_protocol
 from flexmon.formats.containers.table import Table
 from flexmon.formats.containers.text import Text
 from flexmon.formats.containers.workbook import Sheet, is_workbook, open_sheets
@@ -34,7 +35,7 @@ _CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
 def contents(file: InputFile, *, is_member: bool = False) -> Iterator[tuple[InputFile, Content]]:
-    """Each part that holds data. It can be read until the next one is asked for."""
+    """Yield each part that holds data. It can be read until the next one is asked for."""
     with file.path.open("rb") as stream:
         start = stream.read(8)
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -62,7 +63,7 @@ def _zip_contents(file: InputFile, is_member: bool) -> Iterator[tuple[InputFile,
             raise file.refusal("an OpenDocument or binary workbook; save it as xlsx or CSV")
         else:
             _refuse_nesting(file, is_member)
-            file.account.note("from a ZIP")
+            file.summary.note_also("from a ZIP")
             for member in zip_members(file, archive):
                 yield from contents(member, is_member=True)
 
@@ -79,7 +80,7 @@ def _chosen(file: InputFile, sheets: list[Sheet]) -> list[Sheet]:
         return named
     for sheet in sheets:
         if sheet.is_hidden and sheet.head:
-            file.account.warn(f"hidden sheet {shown(sheet.sheet)} is not read; --sheet reads it")
+            file.summary.warn(f"hidden sheet {shown(sheet.sheet)} is not read; --sheet reads it")
     return [sheet for sheet in sheets if sheet.head and not sheet.is_hidden]
 
 
@@ -112,6 +113,8 @@ def _text_content(file: InputFile, text: Text) -> Content | None:
         return text
     if len(_CONTROL_CHARACTER.findall(text.beginning[:64])) > 2:
         raise file.refusal("not text, xlsx, Parquet or ZIP")
+    if is_line_protocol(lines):
+        return LineProtocol(file, text)
     return Delimited(file, text, is_heading)
 
 

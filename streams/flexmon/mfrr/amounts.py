@@ -13,7 +13,7 @@ Exact = int | Fraction
 
 
 def decimals(values: Iterable[Exact | None], places: int, unit_places: int = 0) -> pl.Series:
-    """The values count parts of a unit that has `unit_places` decimals."""
+    """Round values to `places` decimals. They count parts of a unit with `unit_places` decimals."""
     scale = Fraction(10) ** (places - unit_places)
     rounded = [None if v is None else Decimal(nearest(v * scale)).scaleb(-places) for v in values]
     return pl.Series(rounded, dtype=pl.Decimal(38, places))

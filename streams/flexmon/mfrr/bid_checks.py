@@ -1,4 +1,4 @@
-"""Tables of bids, against the terms."""
+"""Checking tables of bids against the terms."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 
 from flexmon.formats.drafts import FAULT, LINE
-from flexmon.formats.files import Given
-from flexmon.formats.table_reader import FILE
+from flexmon.formats.input_file import FileArgument
+from flexmon.formats.side_tables.reader import FILE
 from flexmon.mfrr.files.reader import Reader
 from flexmon.mfrr.rules import bids
 from flexmon.mfrr.rules.bids import CapacityBid, EnergyBid, Fault
@@ -27,14 +27,14 @@ _SCHEMA = pl.Schema(
 
 def check_bids(
     reader: Reader,
-    energy: Sequence[Given],
-    capacity: Sequence[Given],
+    energy: Sequence[FileArgument],
+    capacity: Sequence[FileArgument],
     now_s: int,
     dated: DatedTerms,
 ) -> pl.DataFrame:
-    """A row for each fault. A bid without `submitted_at` is taken as sent now."""
+    """Return a row for each fault. A bid without `submitted_at` is taken as sent now."""
 
-    def read(given: Sequence[Given], optional: list[str], price: str) -> list[Row]:
+    def read(given: Sequence[FileArgument], optional: list[str], price: str) -> list[Row]:
         return (
             reader.drafts(given, ["mw"], optional)
             .rename({"mw": "power_w", price: "price"})
@@ -62,12 +62,15 @@ def check_bids(
             found += [(row, fault) for fault in faults]
 
     found.sort(key=lambda each: (each[0][FILE], each[0][LINE]))
-    listed = [(reader.accounts[row[FILE]].path, row[LINE], row["id"], *f) for row, f in found]
+    listed = [(reader.read_summaries[row[FILE]].path, row[LINE], row["id"], *f) for row, f in found]
     return pl.DataFrame(listed, _SCHEMA, orient="row")
 
 
 def _whole_bids(rows: list[Row]) -> Iterator[list[Row]]:
-    """Rows of one hour and direction are one bid if they share a combination, or else an id."""
+    """Group rows into bids.
+
+    Rows of one hour and direction are one bid if they share a combination, or else an id.
+    """
     grouped: defaultdict[tuple[object, ...], list[Row]] = defaultdict(list)
     for number, row in enumerate(rows):
         link = row["combination"] if row["combination"] is not None else row["id"] or (number,)

@@ -22,6 +22,8 @@ _WATTS_IN_MW = 1e6
 
 @dataclass(frozen=True)
 class Capacity:
+    """The capacity compensation of each obligation's weeks, and the hours that cost money."""
+
     weeks: pl.DataFrame
     costly_hours: pl.DataFrame
 
@@ -115,7 +117,10 @@ def _shown_weeks(weeks: pl.DataFrame) -> pl.DataFrame:
 
 
 def _shown_hours(short: pl.DataFrame, weeks: pl.DataFrame) -> pl.DataFrame:
-    """What the factor takes from a week is spread over its hours by their missing power."""
+    """The table of costly hours.
+
+    What the factor takes from a week is spread over its hours by their missing power.
+    """
     lost_eur = pl.col("full_eur").cast(pl.Float64) * (1 - pl.col("factor").cast(pl.Float64))
     missing_wh = pl.col("mw") * pl.col("hours") - pl.col("available")
     by_week = weeks.select(*_WEEK, "week", eur_per_wh=lost_eur / missing_wh)

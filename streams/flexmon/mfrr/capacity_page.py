@@ -7,7 +7,7 @@ import polars as pl
 from flexmon.mfrr import amounts
 from flexmon.mfrr.capacity import Capacity
 from flexmon.mfrr.rules.calendar import FINLAND
-from flexmon.reports.pages import scripts, write_page
+from flexmon.reports.html.pages import scripts, write_page
 from flexmon.rules.periods import HOUR_SECONDS
 
 PAGE = "capacity.html"

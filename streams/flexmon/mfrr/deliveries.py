@@ -1,4 +1,4 @@
-"""Each order against its telemetry."""
+"""Judging each order against its telemetry."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,27 +6,29 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from flexmon.columns import Floats
 from flexmon.detectors.response import LEAD_SLOTS
-from flexmon.engine.engine import Engine
-from flexmon.engine.keys import key_of
+from flexmon.engine.recomputation import Recomputation
 from flexmon.mfrr import amounts
 from flexmon.mfrr.rules import delivery
 from flexmon.mfrr.rules.calendar import delivery_day
 from flexmon.mfrr.rules.delivery import FAILURES, Delivery
 from flexmon.mfrr.rules.terms import DatedTerms, Terms
-from flexmon.rules.arrays import Floats
 from flexmon.rules.periods import SLOT_SECONDS, SLOTS_PER_PERIOD
+from flexmon.state.keys import key_of
 
 _ORDER = "#order"
 
 
-def with_deliveries(orders: pl.DataFrame, engine: Engine, dated: DatedTerms) -> pl.DataFrame:
-    """An order that failed is not `carried_out`, whatever its row said."""
+def with_deliveries(
+    orders: pl.DataFrame, recomputation: Recomputation, dated: DatedTerms
+) -> pl.DataFrame:
+    """Add each order's outcome. One that failed is not `carried_out`, whatever its row said."""
     orders = orders.with_row_index(_ORDER).with_columns(pl.coalesce("ordered_at", "start"))
     found: dict[int, Delivery] = {}
     for _, unit in orders.sort("ordered_at").group_by("metering_point"):
         for chain in _chains(unit.to_dicts(), dated):
-            found |= {order[_ORDER]: _judged(order, chain, engine, dated) for order in chain}
+            found |= {order[_ORDER]: _judged(order, chain, recomputation, dated) for order in chain}
     deliveries = [found[number] for number in range(len(orders))]
     return (
         orders.drop(_ORDER)
@@ -55,7 +57,7 @@ def shown_deliveries(orders: pl.DataFrame) -> pl.DataFrame:
 
 
 def _chains(orders: list[dict[str, Any]], dated: DatedTerms) -> Iterator[list[dict[str, Any]]]:
-    """Orders so close that power cannot be back at its usual level between them."""
+    """Group orders that are so close that power cannot be back at its usual level between them."""
     chain: list[dict[str, Any]] = []
     settled_s = 0
     for order in orders:
@@ -69,17 +71,22 @@ def _chains(orders: list[dict[str, Any]], dated: DatedTerms) -> Iterator[list[di
 
 
 def _judged(
-    order: dict[str, Any], chain: list[dict[str, Any]], engine: Engine, dated: DatedTerms
+    order: dict[str, Any],
+    chain: list[dict[str, Any]],
+    recomputation: Recomputation,
+    dated: DatedTerms,
 ) -> Delivery:
     terms, point = dated.on(delivery_day(order["start"])), order["metering_point"]
-    if point is not None and engine.points.find(point) is None:
+    if point is not None and recomputation.point_number(point) is None:
         return Delivery("unverifiable", "the telemetry has no such point")
     points = (
-        list(range(len(engine.points.names))) if point is None else [engine.points.find(point) or 0]
+        list(range(len(recomputation.point_names)))
+        if point is None
+        else [recomputation.point_number(point) or 0]
     )
     usual, first = (o["ordered_at"] // SLOT_SECONDS for o in (chain[0], order))
     spans = (usual - LEAD_SLOTS, usual), (first, order["end"] // SLOT_SECONDS)
-    watts = np.concatenate([_power_w(engine, points, *span, terms) for span in spans])
+    watts = np.concatenate([_power_w(recomputation, points, *span, terms) for span in spans])
     expected_w = 0
     for other in (each for each in chain if each["ordered_at"] <= order["ordered_at"]):
         change_w = other["mw"] * (-1 if other["direction"] == "up" else 1)
@@ -91,12 +98,14 @@ def _judged(
     return delivery.judge(watts, order["ordered_at"], order["start"], expected_w, terms)
 
 
-def _power_w(engine: Engine, points: list[int], first: int, end: int, terms: Terms) -> Floats:
+def _power_w(
+    recomputation: Recomputation, points: list[int], first: int, end: int, terms: Terms
+) -> Floats:
     """The points' sum, for these slots."""
     start = (first - terms.update_seconds // SLOT_SECONDS) // SLOTS_PER_PERIOD
     periods = np.arange(start, end // SLOTS_PER_PERIOD + 1)
     keys = key_of(np.array(points, np.int64)[:, None], periods)
-    each = engine.power_w(keys.ravel()).reshape(len(points), len(periods) * SLOTS_PER_PERIOD)
+    each = recomputation.power_w(keys.ravel()).reshape(len(points), len(periods) * SLOTS_PER_PERIOD)
     total = np.zeros(each.shape[1]) if points else np.full(each.shape[1], np.nan)
     for watts in each:
         total += delivery.filled_in(watts, terms)

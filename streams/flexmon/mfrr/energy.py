@@ -12,7 +12,7 @@ from flexmon.mfrr.hourly_prices import HourlyPrices
 from flexmon.mfrr.rules import energy_fee
 from flexmon.mfrr.rules.calendar import delivery_day
 from flexmon.mfrr.rules.compensation import Price
-from flexmon.records.inputs import Direction
+from flexmon.rules.direction import Direction
 
 _ABOUT_ORDERS = pl.Schema(
     {"id": pl.String, "direction": pl.String, "special": pl.Boolean, "carried_out": pl.Boolean}
@@ -21,6 +21,8 @@ _ABOUT_ORDERS = pl.Schema(
 
 @dataclass(frozen=True)
 class Energy:
+    """The energy fees: a line for each order and hour, the totals, and the BRPs' balances."""
+
     lines: pl.DataFrame
     totals: pl.DataFrame
     balances: pl.DataFrame
@@ -63,7 +65,7 @@ def settle_energy(orders: pl.DataFrame, prices: HourlyPrices) -> Energy:
 def _regulation_price(
     direction: Direction, bids: list[int | None], prices: HourlyPrices, hour_s: int
 ) -> _Priced:
-    """The published price stands for the marginal bid of all other providers."""
+    """An hour's regulation price. The published one stands for other providers' marginal bid."""
     day_ahead = prices.at("day_ahead", hour_s)
     published = prices.at(f"mfrr_{direction}", hour_s)
     # The published price is within the day-ahead bound already.
@@ -100,7 +102,7 @@ def _lines(lines: list[_Line]) -> pl.DataFrame:
 
 
 def _totals(lines: list[_Line]) -> pl.DataFrame:
-    """Rounded once, for each month and item. Hours without a price are left out."""
+    """The total of each month and item, rounded once. Hours without a price are left out."""
     groups: defaultdict[tuple[str, str], list[_Line]] = defaultdict(list)
     for line in lines:
         if line.fee is not None:

@@ -17,7 +17,11 @@ _MOMENTS = ("contract_deadline", "market_deadline", "gate_closure")
 def obligation_hours(
     obligations: pl.DataFrame, bids: pl.DataFrame, orders: pl.DataFrame, terms: DatedTerms
 ) -> pl.DataFrame:
-    """`obligation` is the row's number. Of two at one price, the earlier row is filled first."""
+    """Return a row for each obligation and hour.
+
+    `obligation` is the number of the obligation's row. Of two at one price, the earlier row is
+    filled first.
+    """
     rows = (
         obligations.with_row_index("obligation")
         .sort("price_eur_mw_h", maintain_order=True)
@@ -52,7 +56,7 @@ def obligation_hours(
 
 
 def _with_moments(hours: pl.DataFrame, dated: DatedTerms) -> pl.DataFrame:
-    """A week is judged whole by the terms that hold on its Monday."""
+    """Add each hour's deadlines. A week is judged whole by the terms that hold on its Monday."""
     moments = []
     for hour_s in hours["hour_start"].unique():
         day = calendar.delivery_day(hour_s)
@@ -64,7 +68,7 @@ def _with_moments(hours: pl.DataFrame, dated: DatedTerms) -> pl.DataFrame:
 
 
 def _with_bids(hours: pl.DataFrame, bids: pl.DataFrame) -> pl.DataFrame:
-    """At any moment the last one sent stands; of two sent at once, the later row."""
+    """Add the bid that stands at each moment: the last sent, or the later row of two at once."""
     log = bids.sort("submitted_at", maintain_order=True).join(hours, _HOUR, maintain_order="left")
     standing = log.group_by(_HOUR).agg(
         pl.col("mw").filter(pl.col("submitted_at") <= pl.col(moment)).last().alias(f"at_{moment}")
@@ -93,7 +97,7 @@ def _with_orders(hours: pl.DataFrame, orders: pl.DataFrame, dated: DatedTerms) -
 
 
 def _activations(spans: pl.DataFrame) -> Iterator[tuple[str, int, int]]:
-    """Orders that touch or overlap are one activation."""
+    """Merge orders that touch or overlap into one activation."""
     is_new = (pl.col("start") > pl.col("end").cum_max().shift()).fill_null(True)
     merged = spans.group_by("direction", number=is_new.cum_sum().over("direction"))
     return merged.agg(pl.min("start"), pl.max("end")).drop("number").iter_rows()

@@ -9,7 +9,7 @@ from io import BufferedIOBase
 from pathlib import Path, PurePosixPath
 from tempfile import NamedTemporaryFile
 from typing import IO
-from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 from flexmon.formats import limits
 from flexmon.formats.input_file import InputFile
@@ -17,11 +17,20 @@ from flexmon.records.faults import shown
 
 _BLOCK_BYTES = 1 << 20
 _ENCRYPTED = 1
+_FARTHEST_BYTES = 1 << 40
+_DAMAGE = (
+    BadZipFile,
+    gzip.BadGzipFile,
+    zlib.error,
+    EOFError,
+    NotImplementedError,
+    UnicodeDecodeError,  # In a member's name
+)
 
 
 @contextmanager
 def open_zip(file: InputFile) -> Iterator[ZipFile]:
-    """The sizes that it declares are checked here. `zipfile` never reads past them."""
+    """Open a ZIP, and check the sizes that it declares. `zipfile` never reads past them."""
     with undamaged(file), ZipFile(file.path) as archive:
         members = archive.infolist()
         if len(members) > limits.MEMBERS:
@@ -35,13 +44,20 @@ def open_zip(file: InputFile) -> Iterator[ZipFile]:
         yield archive
 
 
+def open_member(archive: ZipFile, member: ZipInfo) -> IO[bytes]:
+    # `zipfile` seeks there unchecked, and the system's error would not name the file.
+    if not 0 <= member.header_offset < _FARTHEST_BYTES:
+        raise BadZipFile(f"{shown(member.filename)} lies outside it")
+    return archive.open(member)
+
+
 def zip_members(file: InputFile, archive: ZipFile) -> Iterator[InputFile]:
     for member in sorted(archive.infolist(), key=lambda member: member.filename):
         parts = PurePosixPath(member.filename).parts
         if member.is_dir() or not parts or parts[0] == "__MACOSX" or parts[-1].startswith("."):
             continue
         with NamedTemporaryFile() as copy:
-            with undamaged(file), archive.open(member) as packed:
+            with undamaged(file), open_member(archive, member) as packed:
                 for _ in _copy(packed, copy):
                     pass
             yield file.part(shown(member.filename), Path(copy.name))
@@ -60,7 +76,7 @@ def gunzipped(file: InputFile) -> Iterator[InputFile]:
 def undamaged(file: InputFile) -> Iterator[None]:
     try:
         yield
-    except (BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError) as error:
+    except _DAMAGE as error:
         raise file.refusal(f"the archive is damaged or cut short: {error}") from None
 
 
@@ -71,8 +87,8 @@ def _copy(packed: IO[bytes] | BufferedIOBase, copy: IO[bytes]) -> Iterator[int]:
 
 
 def _count_unpacked(file: InputFile, more: int, so_far: int) -> None:
-    file.account.unpacked_bytes += more
-    if file.account.unpacked_bytes > limits.UNPACKED_BYTES:
+    file.summary.unpacked_bytes += more
+    if file.summary.unpacked_bytes > limits.UNPACKED_BYTES:
         raise file.refusal(f"unpacks to over the limit of {limits.UNPACKED_BYTES:,} bytes")
     if so_far > max(limits.ANY_RATIO_BYTES, limits.PACKING_RATIO * file.path.stat().st_size):
         raise file.refusal(f"unpacks to over the limit of {limits.PACKING_RATIO} times its size")

@@ -15,7 +15,7 @@ _CELLS_AT_ONCE = 500_000
 
 
 class Columnar(Table):
-    """A row's line is its number, from 1."""
+    """A Parquet file or a polars frame, as a table. A row's line is its number, from 1."""
 
     def __init__(self, file: InputFile, frame: pl.LazyFrame, kind: str) -> None:
         self._file, self._frame, self.kind = file, frame, kind
@@ -26,6 +26,7 @@ class Columnar(Table):
             raise file.refusal(f"over the limit of {limits.COLUMNS:,} columns")
         if self._count > limits.PARQUET_ROWS:
             raise file.refusal(f"over the limit of {limits.PARQUET_ROWS:,} rows")
+        self._kinds = self._schema.dtypes()
         self.head = [Row(0, [name.strip() for name in self._schema])]
 
     @classmethod
@@ -52,9 +53,17 @@ class Columnar(Table):
                 pl.lit(None, pl.String).alias(FAULT),
             )
 
+    def below(self, header: Row) -> list[Row]:
+        texts = (
+            (self._text(at) if _is_plain(kind) else pl.lit(None, pl.String)).alias(str(at))
+            for at, kind in enumerate(self._kinds)
+        )
+        with self._readable():
+            rows = self._frame.head(limits.HEAD_ROWS).select(texts).collect().fill_null("")
+        return [Row(line, list(cells)) for line, cells in enumerate(rows.iter_rows(), 1)]
+
     def _text(self, place: int) -> pl.Expr:
-        name, column = self.head[0].cells[place], pl.nth(place)
-        kind = self._schema.dtypes()[place]
+        name, column, kind = self.head[0].cells[place], pl.nth(place), self._kinds[place]
         if isinstance(kind, pl.Datetime):
             if kind.time_zone:
                 return column.dt.convert_time_zone("UTC").dt.strftime("%Y-%m-%dT%H:%M:%S%.6fZ")
@@ -71,3 +80,7 @@ class Columnar(Table):
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
             cause = str(error).partition("\n")[0]
             raise self._file.refusal(f"cannot be read as {self.kind}: {cause}") from None
+
+
+def _is_plain(kind: pl.DataType) -> bool:
+    return not kind.is_nested() and kind not in (pl.Duration, pl.Object, pl.Binary)

@@ -23,6 +23,8 @@ _STRAY_END = re.compile(r",(N/A)?$")
 
 
 class Delimited(Table):
+    """A CSV file as a table. Its delimiter is worked out from its first lines."""
+
     kind = "CSV"
     delimiter: str
 
@@ -101,7 +103,7 @@ def _cells(line: str, delimiter: str) -> list[str] | None:
 
 
 def _unquoted(lines: list[str], delimiter: str, width: int, places: Places) -> list[str]:
-    """Line for line, with `_BETWEEN_CELLS` between the cells."""
+    """Remove the quoting line for line, and put `_BETWEEN_CELLS` between the cells."""
     needed = [
         n for place in places.values() for n in ([place] if isinstance(place, int) else place)
     ]
@@ -118,7 +120,10 @@ def _unquoted(lines: list[str], delimiter: str, width: int, places: Places) -> l
 def _continued(
     lines: list[str], first: int, delimiter: str, width: int, needed: list[int]
 ) -> list[str] | None:
-    """Only an ignored column may run over lines. Elsewhere a stray quote would swallow rows."""
+    """The cells of a row that runs over several lines, or None.
+
+    Only an ignored column may do that. Elsewhere a stray quote would swallow rows.
+    """
     for last in range(first + 1, min(first + _CELL_WITHIN_LINES, len(lines))):
         cells = _cells("\n".join(lines[first : last + 1]), delimiter)
         if cells is not None:

@@ -18,6 +18,8 @@ _AT_BYTE = re.compile(r" \(byte (\d+)\)")
 
 @dataclass(frozen=True)
 class Json:
+    """A parsed JSON document."""
+
     value: Any
     is_one_line: bool = False
 

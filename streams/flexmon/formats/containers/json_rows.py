@@ -17,7 +17,7 @@ _SCHEMA = pl.Schema({LINE: pl.Int64, ORIGINAL: pl.String, FAULT: pl.String})
 
 
 class JsonRows(Table):
-    """In a list, an object's line is its number."""
+    """JSON objects as the rows of a table. In a list, an object's line is its number."""
 
     def __init__(self, file: InputFile, content: Json | Text) -> None:
         self.kind = "JSON Lines" if isinstance(content, Text) else "JSON"
@@ -43,6 +43,12 @@ class JsonRows(Table):
             pl.Series(field, [_text(found.get(name)) for found in self._objects], pl.String)
             for field, name in names.items()
         )
+
+    def below(self, header: Row) -> list[Row]:
+        return [
+            Row(line, [_text(found.get(name)) or "" for name in header.cells])
+            for line, found in enumerate(self._objects[: limits.HEAD_ROWS], 1)
+        ]
 
 
 def _lines(content: Json | Text) -> Iterator[tuple[int, bytes]]:

@@ -11,11 +11,15 @@ Places = Mapping[str, int | list[int]]
 
 
 class Row(NamedTuple):
+    """One row's cells, and its line in the file."""
+
     line: int
     cells: list[str]
 
 
 class Table:
+    """The interface of a table of text cells, whatever kind of file holds it."""
+
     kind: str
     head: list[Row]
     """The first rows that are not empty."""
@@ -24,11 +28,15 @@ class Table:
     """None where numbers are stored as numbers."""
 
     def rows(self, header: Row, places: Places) -> Iterator[pl.DataFrame]:
-        """Drafts, in at least one part, of the rows below the header that are not empty.
+        """Yield drafts of the non-empty rows below the header, in at least one part.
 
         It can be called again, even while an earlier call is being read.
         """
         raise NotImplementedError
+
+    def below(self, header: Row) -> list[Row]:
+        """The first few rows of data."""
+        return [row for row in self.head if row.line > header.line]
 
 
 def picked(places: Places) -> dict[str, pl.Expr]:

@@ -22,7 +22,7 @@ _MARKS = {
 }
 # Nothing in a file names its code page. These letters cannot be mistaken in the two that
 # Estonians use; any other byte is marked, and is a fault in a cell that is needed.
-_UNDECODED = 0xDC00
+_UNDECODED, _ASCII = 0xDC00, bytes(range(128))
 _ESTONIAN = {_UNDECODED + byte: GARBLED for byte in range(128, 256)} | {
     _UNDECODED + letter.encode(page)[0]: letter
     for page in ("cp1252", "cp1257")
@@ -32,6 +32,8 @@ _ESTONIAN = {_UNDECODED + byte: GARBLED for byte in range(128, 256)} | {
 
 @dataclass(frozen=True)
 class Lines:
+    """A chunk of whole lines, and the number of the first."""
+
     first_number: int
     count: int
     data: bytes
@@ -42,6 +44,8 @@ class Lines:
 
 
 class Text:
+    """A text file, read as UTF-8 whatever its encoding."""
+
     def __init__(self, file: InputFile) -> None:
         self._file = file
         with file.path.open("rb") as stream:
@@ -49,7 +53,7 @@ class Text:
 
     @cached_property
     def beginning(self) -> bytes:
-        """Whole lines, unless the first is longer than all of this."""
+        """The start of the file, in whole lines unless the first line is too long for that."""
         data = next(self._utf8_chunks(limits.TABLE_ROW_BYTES), b"")
         if self._file.path.stat().st_size <= limits.TABLE_ROW_BYTES:
             return data
@@ -64,7 +68,10 @@ class Text:
         return b"".join(self._utf8_chunks(_CHUNK_BYTES))
 
     def chunks(self, scale: int = 1) -> Iterator[Lines]:
-        """`scale` makes the first chunk that much smaller, and the others that much larger."""
+        """Yield the file in chunks.
+
+        `scale` divides the first one's size, and multiplies the rest.
+        """
         number, rest = 1, b""
         for chunk in self._utf8_chunks(_CHUNK_BYTES // scale, _CHUNK_BYTES * scale):
             # A last CR may be half of a CRLF.
@@ -83,8 +90,11 @@ class Text:
         try:
             return data.decode()
         except UnicodeDecodeError:
-            self._file.account.note("a Windows code page, taken as Estonian (--encoding)")
-            return data.decode(errors="surrogateescape").translate(_ESTONIAN)
+            self._file.summary.note_also("a Windows code page, taken as Estonian (--encoding)")
+            text = data.decode(errors="surrogateescape")
+            for byte in set(data.translate(None, _ASCII)):
+                text = text.replace(chr(_UNDECODED + byte), _ESTONIAN[_UNDECODED + byte])
+            return text
 
     def _utf8_chunks(self, size: int, later_size: int = 0) -> Iterator[bytes]:
         is_utf8 = codecs.lookup(self.encoding).name == "utf-8"

@@ -13,6 +13,7 @@ import polars as pl
 
 from flexmon.errors import CannotRun
 from flexmon.formats import limits
+from flexmon.formats.containers.archive import open_member
 from flexmon.formats.containers.table import CELLS, Places, Row, Table, picked
 from flexmon.formats.drafts import FAULT, LINE, ORIGINAL
 from flexmon.formats.input_file import InputFile
@@ -42,6 +43,8 @@ def open_sheets(file: InputFile, archive: ZipFile) -> Iterator[list["Sheet"]]:
 
 
 class Sheet(Table):
+    """One sheet of a workbook, as a table."""
+
     kind = "workbook"
     sheet: str
 
@@ -115,7 +118,7 @@ def _check_parts(file: InputFile, archive: ZipFile) -> None:
         most = limits.WORKBOOK_TEXT_BYTES if "sharedStrings" in name else limits.WORKBOOK_PART_BYTES
         if not is_sheet and part.file_size > most:
             raise file.refusal(f"its part {shown(name)} is over the limit of {most:,} bytes")
-        with archive.open(part) as stream:
+        with open_member(archive, part) as stream:
             while is_sheet and (block := stream.read(_BLOCK_BYTES)):
                 if len(block) == _BLOCK_BYTES and b"row" not in block:
                     raise file.refusal(f"a row over the limit of {_BLOCK_BYTES:,} bytes")
@@ -132,7 +135,10 @@ def _lacks_values(block: bytes) -> bool:
 
 @contextmanager
 def _readable(file: InputFile) -> Iterator[None]:
-    """openpyxl has no error of its own, and warns of what only matters to saving."""
+    """Turn openpyxl's failures into refusals, and silence its warnings.
+
+    It has no error class of its own, and warns of what only matters to saving.
+    """
     try:
         with warnings.catch_warnings(action="ignore"):
             yield

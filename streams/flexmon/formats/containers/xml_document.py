@@ -15,6 +15,8 @@ _DECLARED = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']([A-Za-z0-9._-]+)""")
 
 @dataclass(slots=True)
 class Element:
+    """An XML element: its name, line, text and children."""
+
     name: str
     line: int
     text: str = ""

@@ -1,1 +1,1 @@
-"""One file for each format. Each defines a `FORMAT`, and is found by being here."""
+"""One file for each format, which defines a `FORMAT`. Files that start with `_` are shared code."""

@@ -9,11 +9,17 @@ from flexmon.formats.containers.xml_document import Element
 from flexmon.formats.drafts import Entries, check_size
 from flexmon.formats.format import Format
 from flexmon.formats.input_file import InputFile
-from flexmon.formats.market_documents import DIRECTIONS, MARKETS, coded, decimal, spans
+from flexmon.formats.known._market_documents import (
+    DIRECTION_CODES,
+    MARKET_CODES,
+    coded,
+    decimal,
+    spans,
+)
 from flexmon.formats.series.orders import REVISION
 from flexmon.records import limits
 from flexmon.records.faults import Fault, shown
-from flexmon.records.inputs import ORDERS
+from flexmon.records.inputs.orders import ORDERS
 from flexmon.records.times import MICROSECONDS, PERIOD_US
 from flexmon.rules.ordered_energy import as_block, as_ramp
 from flexmon.rules.periods import DAY_SECONDS
@@ -31,9 +37,9 @@ _WATTS_IN_MW = 1_000_000
 
 def _read(file: InputFile, root: Element) -> Iterator[pl.DataFrame]:
     document, entries = root.get("type") or "", Entries(_ORDER)
-    file.account.rows += len(root.all("TimeSeries"))
+    file.summary.rows += len(root.all("TimeSeries"))
     if document in _REPEATS:
-        file.account.warn(f"{_REPEATS[document]} repeats its order, so it is not counted")
+        file.summary.warn(f"{_REPEATS[document]} repeats its order, so it is not counted")
         yield entries.frame()
         return
     if document not in (_SCHEDULED, _DIRECT):
@@ -41,7 +47,7 @@ def _read(file: InputFile, root: Element) -> Iterator[pl.DataFrame]:
     # Where a direct order's start lies on its ramp is not documented.
     is_ramp = file.options.order_shape == "ramp" and document == _SCHEDULED
     price = _filled_price(file)
-    file.account.note(
+    file.summary.note(
         "scheduled" if document == _SCHEDULED else "direct",
         "MW as a ramp" if is_ramp else "MW as a block",
         "times with their offsets",
@@ -57,7 +63,10 @@ def _read(file: InputFile, root: Element) -> Iterator[pl.DataFrame]:
                         period_start=start_us, energy_kwh=energy_kwh, price_eur_mwh=price, **order
                     )
         check_size(file, len(entries))
-    yield entries.frame()
+    # The energies have their shape by now, and must not be given it again.
+    yield entries.frame().with_columns(
+        shape=pl.lit("block" if file.options.order_shape == "ramp" else None, pl.String)
+    )
 
 
 def _filled_price(file: InputFile) -> float | None:
@@ -77,15 +86,18 @@ def _order(root: Element, series: Element) -> dict[str, object]:
         raise Fault(f"revisionNumber: {shown(revision)} is not a whole number")
     return {
         "provider": series.need("resourceProvider_MarketParticipant.mRID"),
-        "market": coded(series, "businessType", MARKETS),
-        "direction": coded(series, "flowDirection.direction", DIRECTIONS),
+        "market": coded(series, "businessType", MARKET_CODES),
+        "direction": coded(series, "flowDirection.direction", DIRECTION_CODES),
         "id": f"{root.get('order_MarketDocument.mRID') or root.need('mRID')}/{series.need('mRID')}",
         REVISION: int(revision),
     }
 
 
 def _block(series: Element) -> dict[int, int]:
-    """The Period's own interval counts; the header's may be wider."""
+    """A series' watt-hours by period.
+
+    The Period's own interval counts; the header's may be wider.
+    """
     energies: dict[int, int] = {}
     coded(series, "measurement_Unit.name", {"MAW": "megawatts"})
     if not series.all("Period"):

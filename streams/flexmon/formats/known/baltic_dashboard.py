@@ -6,16 +6,16 @@ from typing import Any
 import polars as pl
 from msgspec import Struct, ValidationError, convert, field
 
-from flexmon.formats.account import listed
 from flexmon.formats.containers.json_document import Json
 from flexmon.formats.drafts import Entries, named
 from flexmon.formats.format import Format
 from flexmon.formats.input_file import InputFile, pair
+from flexmon.formats.read_summary import listed
 from flexmon.formats.series.lengths import MINUTE_US, MINUTES
 from flexmon.formats.series.prices import PRICE, as_prices, choose_zone, zone_of
 from flexmon.formats.tables.headings import PRICE_UNIT
 from flexmon.records.faults import Fault, describe, shown
-from flexmon.records.inputs import PRICES
+from flexmon.records.inputs.prices import PRICES
 from flexmon.records.times import parse_time
 
 # For each report, the kind of price under each label. Preliminary prices are no basis for money.
@@ -81,8 +81,9 @@ def _read(file: InputFile, document: Json) -> Iterator[pl.DataFrame]:
                     raise Fault(f"values[{place}]: not a number")
                 length = {MINUTES: (end_us - start_us) // MINUTE_US}
                 entries.add(period_start=start_us, kind=kind, price_eur_mwh=price, **length)
-    file.account.rows += len(report.timeseries)
-    file.account.note(PRICE_UNIT, "times with their offsets")
+    file.summary.rows += len(report.timeseries)
+    file.summary.note(PRICE_UNIT)
+    file.summary.note_times("times with their offsets")
     yield as_prices(file, entries.frame())
 
 
@@ -93,7 +94,7 @@ def _places(file: InputFile, report: _Report) -> dict[str, int]:
     places = [(kinds[column.label], i) for i, column in own.items() if column.label in kinds]
     for option in file.options.column:
         if named_ones := [i for i, column in own.items() if column.name == pair(option)[1]]:
-            file.account.columns_found.add(option)
+            file.summary.columns_found.add(option)
             usual = kinds.get(own[named_ones[0]].label) or kinds.get("Final")
             places = [(kind, i) for i in named_ones if (kind := file.fills.get("kind", usual))]
     if not places or len(dict(places)) < len(places):
@@ -102,7 +103,7 @@ def _places(file: InputFile, report: _Report) -> dict[str, int]:
             f"{listed([column.name for column in own.values()])}. "
             "Pass --column price=NAME and --fill kind=KIND"
         )
-    file.account.note(f"columns {listed([own[place].name for _, place in places])}")
+    file.summary.note(f"columns {listed([own[place].name for _, place in places])}")
     return dict(places)
 
 

@@ -18,7 +18,7 @@ from flexmon.formats.series.prices import (
     zone_of,
 )
 from flexmon.formats.tables.headings import PRICE_UNIT
-from flexmon.records.inputs import PRICES
+from flexmon.records.inputs.prices import PRICES
 from flexmon.records.times import MICROSECONDS
 
 
@@ -44,8 +44,9 @@ def _read(file: InputFile, document: Json) -> Iterator[pl.DataFrame]:
             price = convert(value, _Price)
             start_us = round(price.timestamp * MICROSECONDS)
             entries.add(period_start=start_us, kind="day_ahead", price_eur_mwh=price.price)
-    file.account.rows += len(entries)
-    file.account.note(PRICE_UNIT, "Unix times")
+    file.summary.rows += len(entries)
+    file.summary.note(PRICE_UNIT)
+    file.summary.note_times("Unix times")
     yield as_prices(file, with_day_ahead_lengths(entries.frame()))
 
 

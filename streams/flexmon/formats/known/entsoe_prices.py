@@ -9,12 +9,18 @@ from flexmon.formats.containers.xml_document import Element
 from flexmon.formats.drafts import GOOD, Entries, check_size, with_fault
 from flexmon.formats.format import Format
 from flexmon.formats.input_file import InputFile
-from flexmon.formats.market_documents import DIRECTIONS, MARKETS, coded, decimal, spans
+from flexmon.formats.known._market_documents import (
+    DIRECTION_CODES,
+    MARKET_CODES,
+    coded,
+    decimal,
+    spans,
+)
 from flexmon.formats.series.lengths import MINUTES, in_quarters
 from flexmon.formats.series.prices import PRICE, as_prices, choose_zone, zone_of
 from flexmon.formats.tables.headings import PRICE_UNIT
 from flexmon.records.faults import Fault, shown
-from flexmon.records.inputs import PRICES
+from flexmon.records.inputs.prices import PRICES
 from flexmon.rules.periods import PERIOD_MINUTES
 
 _DAY_AHEAD, _IMBALANCE, _BALANCING = "A44", "A85", "A84"
@@ -34,14 +40,15 @@ def _read(file: InputFile, root: Element) -> Iterator[pl.DataFrame]:
     if (document := root.get("type") or "") not in _AMOUNTS:
         raise file.refusal(f"type {shown(document)} holds no prices; {', '.join(_AMOUNTS)} do")
     if root.get("docStatus", "value") == "A01":
-        file.account.warn("these prices are intermediate, not final")
+        file.summary.warn("these prices are intermediate, not final")
     entries = Entries({**PRICE, _STEPS: pl.Int64})
     for series in _chosen_series(file, root, document):
         for period in series.all("Period"):
             with entries.entry(period.line, str(period)):
                 _add_period(entries, document, series, period)
-    file.account.rows += len(entries)
-    file.account.note(document, PRICE_UNIT, "times with their offsets")
+    file.summary.rows += len(entries)
+    file.summary.note(document, PRICE_UNIT)
+    file.summary.note_times("times with their offsets")
     yield as_prices(file, _one_price_a_quarter(file, entries.frame(), document))
 
 
@@ -69,8 +76,8 @@ def _chosen_series(file: InputFile, root: Element, document: str) -> list[Elemen
         raise file.refusal("holds intraday or other prices, and no day-ahead ones")
     if not auction:
         raise file.refusal(f"has no auction number {file.options.auction}; choose with --auction")
-    file.account.count("series of other markets, not read", len(found) - len(day_ahead))
-    file.account.count(
+    file.summary.count("series of other markets, not read", len(found) - len(day_ahead))
+    file.summary.count(
         "series of other auctions, not read (--auction)", len(day_ahead) - len(auction)
     )
     return auction
@@ -79,8 +86,8 @@ def _chosen_series(file: InputFile, root: Element, document: str) -> list[Elemen
 def _add_period(entries: Entries, document: str, series: Element, period: Element) -> None:
     kind = "day_ahead" if document == _DAY_AHEAD else "imbalance"
     if document == _BALANCING:
-        market = coded(series, "businessType", MARKETS)
-        kind = f"{market}_{coded(series, 'flowDirection.direction', DIRECTIONS)}"
+        market = coded(series, "businessType", MARKET_CODES)
+        kind = f"{market}_{coded(series, 'flowDirection.direction', DIRECTION_CODES)}"
 
     def category(point: Element) -> str:
         return (point.get("imbalance_Price.category") or "") if document == _IMBALANCE else ""
@@ -105,12 +112,17 @@ def _add_period(entries: Entries, document: str, series: Element, period: Elemen
 
 
 def _one_price_a_quarter(file: InputFile, rows: pl.DataFrame, document: str) -> pl.DataFrame:
-    """Of two resolutions the finer counts. Where two series still differ, neither does."""
+    """Reduce the rows to one price for each period.
+
+    Of two resolutions the finer counts. Where two series still differ, neither does.
+    """
     length, period = pl.col(MINUTES), ["period_start", "kind"]
     rows = rows.with_columns(resolution=length).with_columns(length * pl.col(_STEPS))
     check_size(file, int(rows[MINUTES].sum()) // PERIOD_MINUTES)
     rows = in_quarters(rows, GOOD).with_columns(pl.lit(PERIOD_MINUTES, pl.Int64).alias(MINUTES))
-    rows = rows.filter(~GOOD | (pl.col("resolution") == pl.col("resolution").min().over(period)))
+    is_coarser = GOOD & (pl.col("resolution") > pl.col("resolution").min().over(period))
+    file.summary.count("prices left out for a finer one", len(rows.filter(is_coarser)))
+    rows = rows.filter(~is_coarser)
     cause = (
         "surplus and shortage differ in price" if document == _IMBALANCE else "two series differ"
     )

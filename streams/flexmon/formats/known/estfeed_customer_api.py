@@ -8,10 +8,10 @@ from msgspec import Struct, convert
 
 from flexmon.formats.containers.json_document import Json
 from flexmon.formats.drafts import named
-from flexmon.formats.estfeed import MeteringData
 from flexmon.formats.format import Format
 from flexmon.formats.input_file import InputFile
-from flexmon.records.inputs import METER_READINGS
+from flexmon.formats.known._estfeed import MeteringData
+from flexmon.records.inputs.meter_readings import METER_READINGS
 from flexmon.records.times import parse_time
 
 

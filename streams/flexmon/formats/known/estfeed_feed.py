@@ -9,11 +9,12 @@ from msgspec import Struct, convert
 
 from flexmon.formats.containers.json_document import Json, parse_json
 from flexmon.formats.drafts import named
-from flexmon.formats.estfeed import MeteringData
 from flexmon.formats.format import Format
 from flexmon.formats.input_file import InputFile
+from flexmon.formats.known._estfeed import MeteringData
 from flexmon.records.faults import Fault, shown
-from flexmon.records.inputs import ACTIVATIONS, METER_READINGS
+from flexmon.records.inputs.activations import ACTIVATIONS
+from flexmon.records.inputs.meter_readings import METER_READINGS
 from flexmon.records.times import parse_time
 
 _METERING_DATA = "METERING_DATA"
@@ -46,12 +47,12 @@ def _read(file: InputFile, document: Json) -> Iterator[pl.DataFrame]:
         with data.entries.entry(path, value):
             change = convert(value, _Change)
             if change.resource_type != _METERING_DATA:
-                file.account.count("items that are not metering data")
+                file.summary.count("items that are not metering data")
                 continue
             for place, point in Json(_content(change)).items(f"{path}.content"):
                 data.add_point(place, point)
     if changes and not len(data.entries):
-        file.account.warn("it holds no metering data")
+        file.summary.warn("it holds no metering data")
     yield data.records()
 
 

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from flexmon.formats.containers.json_document import Json
-from flexmon.formats.estfeed import MeteringData
 from flexmon.formats.format import Format
 from flexmon.formats.input_file import InputFile
-from flexmon.records.inputs import ACTIVATIONS, METER_READINGS
+from flexmon.formats.known._estfeed import MeteringData
+from flexmon.records.inputs.activations import ACTIVATIONS
+from flexmon.records.inputs.meter_readings import METER_READINGS
 
 _WRAPPERS = ("meterData", "successful", "unsuccessful")
 

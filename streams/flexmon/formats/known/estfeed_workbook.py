@@ -6,16 +6,18 @@ import polars as pl
 
 from flexmon.formats.containers.table import Table
 from flexmon.formats.drafts import GOOD, with_absent, with_fault
-from flexmon.formats.estfeed import NET_ALONE, READING_TYPES, with_hub_lengths
 from flexmon.formats.format import Format
 from flexmon.formats.input_file import InputFile
+from flexmon.formats.known._estfeed import NET_ALONE, READING_TYPES, with_hub_lengths
 from flexmon.formats.series.declarations import as_estfeed_records
 from flexmon.formats.series.meter_rows import read_meter_rows
-from flexmon.formats.series.readings import ENERGIES
+from flexmon.formats.series.sums import ENERGIES
 from flexmon.formats.tables.cells import Cells
-from flexmon.formats.tables.layout import find_layout, has_headings
+from flexmon.formats.tables.find_layout import find_layout, has_headings
 from flexmon.formats.tables.vocabulary import FIELDS, Field
-from flexmon.records.inputs import ACTIVATIONS, METER_READINGS, SIDES
+from flexmon.records.field_types import SIDES
+from flexmon.records.inputs.activations import ACTIVATIONS
+from flexmon.records.inputs.meter_readings import METER_READINGS
 
 _FIELDS = {
     "metering_point": FIELDS["metering_point"],
@@ -37,15 +39,16 @@ def _recognises(table: Table) -> bool:
 
 def _read(file: InputFile, table: Table) -> Iterator[pl.DataFrame]:
     layout = find_layout(file, table, _FIELDS)
+    layout.need("period_start")
     if not layout.has(*ENERGIES):
         raise layout.missing("consumption_kwh or production_kwh")
 
     def without_phantoms(rows: pl.DataFrame) -> pl.DataFrame:
-        """The hub has written rows with a wrong time and no quantity, which upset the order."""
+        """Drop rows with no quantity. The hub has given some a wrong time, upsetting the order."""
         rows = with_absent(rows, {name: pl.String for name in _FIELDS if name != "metering_point"})
         empty = pl.all_horizontal(pl.col(ENERGIES).is_null())
         rows = with_fault(rows, empty & pl.coalesce("net_in", "net_out").is_not_null(), NET_ALONE)
-        file.account.count("rows without a value", len(rows.filter(GOOD & empty)))
+        file.summary.count("rows without a value", len(rows.filter(GOOD & empty)))
         return rows.filter(~(GOOD & empty)).drop(name for name in ENERGIES if not layout.has(name))
 
     rows = read_meter_rows(layout, Cells(layout, usual_mark="comma", prepare=without_phantoms))

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from flexmon.formats.containers.table import Table
 from flexmon.formats.format import Format, Read
 from flexmon.formats.input_file import InputFile
-from flexmon.formats.meter_tables import read_meter_table
-from flexmon.formats.series.readings import ENERGIES
-from flexmon.formats.tables.layout import has_headings
+from flexmon.formats.known._meter_tables import read_meter_table
+from flexmon.formats.series.sums import ENERGIES
+from flexmon.formats.tables.find_layout import has_headings
 from flexmon.formats.tables.vocabulary import FIELDS
-from flexmon.records.inputs import METER_READINGS
+from flexmon.records.inputs.meter_readings import METER_READINGS
 
 _TIMES = ("Periood", "Tund", "Algusaeg")
 _VALUES = [name for energy in ENERGIES for name in FIELDS[energy].names]
@@ -22,7 +22,7 @@ def _recognises(table: Table) -> bool:
 
 def _read(file: InputFile, table: Table) -> Iterator[Read]:
     if any("igakuine" in cell for row in table.head for cell in row.cells):
-        file.account.warn("its header notes that rows before 2013 may hold a whole month's energy")
+        file.summary.warn("its header notes that rows before 2013 may hold a whole month's energy")
     return read_meter_table(file, table, usual_unit="kWh", usual_mark="comma")
 
 

@@ -11,9 +11,9 @@ from flexmon.formats.input_file import InputFile
 from flexmon.formats.series.meter_rows import by_direction, read_meter_rows
 from flexmon.formats.series.readings import as_readings
 from flexmon.formats.tables.cells import Cells
-from flexmon.formats.tables.layout import find_layout, has_headings
+from flexmon.formats.tables.find_layout import find_layout, has_headings
 from flexmon.formats.tables.vocabulary import Field
-from flexmon.records.inputs import METER_READINGS
+from flexmon.records.inputs.meter_readings import METER_READINGS
 
 _FIELDS = {
     "metering_point": Field("text", "Mittauspisteen tunnus"),
@@ -29,8 +29,7 @@ _IN_NAMES = {"consumption": ("consumption", "kulutus"), "production": ("producti
 
 def _read(file: InputFile, table: Table) -> Iterator[pl.DataFrame]:
     layout = find_layout(file, table, _FIELDS)
-    if not layout.has("energy_kwh"):
-        raise layout.missing("energy_kwh")
+    layout.need("period_start", "energy_kwh")
     quality = pl.col("quality").str.to_uppercase() if layout.has("quality") else pl.lit("OK")
     has_value = (quality != "MISSING").fill_null(True) & (pl.col("energy_kwh") != "null")
     cells = Cells(
@@ -39,10 +38,12 @@ def _read(file: InputFile, table: Table) -> Iterator[pl.DataFrame]:
         prepare=lambda rows: rows.with_columns(pl.when(has_value).then("energy_kwh")),
     )
     rows = read_meter_rows(layout, cells).with_columns(estimated=quality != "OK")
-    name = (file.within or Path(file.account.path).name).lower()
+    name = (file.within or Path(file.summary.path).name).lower()
     named = [side for side, words in _IN_NAMES.items() if any(word in name for word in words)]
+    if "direction" in rows.columns and named and file.fills.get("direction", named[0]) not in named:
+        file.summary.warn(f"its name says {named[0]}, but it is read as --fill direction says")
     if "direction" not in rows.columns and len(named) == 1:
-        file.account.note(f"{named[0]}, by the file's name")
+        file.summary.note(f"{named[0]}, by the file's name")
         rows = rows.with_columns(direction=pl.lit(named[0]))
     yield as_readings(file, by_direction(layout, rows, "energy_kwh"))
 

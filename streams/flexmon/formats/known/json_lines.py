@@ -17,4 +17,4 @@ def _read(_file: InputFile, text: Text) -> Iterator[Verbatim]:
         yield Verbatim([lines[i] for i in kept], np.array(kept, np.int64) + chunk.first_number)
 
 
-FORMAT = Format("JSON Lines", FILE_INPUTS, Text, lambda _: True, _read)
+FORMAT = Format("JSON Lines", FILE_INPUTS.values(), Text, lambda _: True, _read)

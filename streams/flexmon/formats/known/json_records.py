@@ -22,4 +22,4 @@ def _read(_file: InputFile, document: Json) -> Iterator[Verbatim]:
     yield Verbatim(values, np.arange(len(values)) + 1)
 
 
-FORMAT = Format("JSON list", FILE_INPUTS, Json, _recognises, _read, last_resort=True)
+FORMAT = Format("JSON list", FILE_INPUTS.values(), Json, _recognises, _read, last_resort=True)

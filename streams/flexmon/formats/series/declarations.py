@@ -1,27 +1,28 @@
-"""An aggregator's volumes in Estfeed, as declarations at the grid points above them."""
+"""A provider's volumes in Estfeed, as declarations at the grid points above them."""
 
 import polars as pl
 
-from flexmon.formats.aggregation_points import lacking_options, read_aggregation_points
 from flexmon.formats.drafts import FAULT, GOOD, with_causes, with_fault
 from flexmon.formats.input_file import InputFile
-from flexmon.formats.series.readings import ENERGIES, as_readings
+from flexmon.formats.series.readings import as_readings
+from flexmon.formats.series.sums import ENERGIES
+from flexmon.formats.side_tables.aggregation_points import lacking_options, read_aggregation_points
 from flexmon.records.faults import shown
-from flexmon.records.inputs import ACTIVATIONS
+from flexmon.records.inputs.activations import ACTIVATIONS
 
 _GRID_SIDES = {"in": "production_kwh", "out": "consumption_kwh"}
 
 
 def as_estfeed_records(file: InputFile, rows: pl.DataFrame) -> pl.DataFrame:
-    """The same message is a reading or a declaration, by the flag that it was given to."""
-    if file.topic != ACTIVATIONS:
-        file.account.note("kWh, with IN as production and OUT as consumption")
+    """Turn Estfeed's rows into readings or declarations, by the flag that the file was given to."""
+    if file.input is not ACTIVATIONS:
+        file.summary.note("kWh, with IN as production and OUT as consumption")
         return as_readings(file, rows)
     for cause in lacking_options(file.options):
         file.lacks(cause)
     rows = as_readings(file, rows).rename({"metering_point": "aggregation_point"})
     up = file.options.up_is or ""
-    file.account.note(f"kWh, with {up.upper()} as up")
+    file.summary.note(f"kWh, with {up.upper()} as up")
     points = read_aggregation_points(file.options)
     rows = rows.join(points, "aggregation_point", how="left", maintain_order="left")
     rows = with_causes(

@@ -4,11 +4,11 @@ import polars as pl
 
 from flexmon.formats.drafts import GOOD, whole, with_absent, with_causes, with_fault
 from flexmon.formats.series.lengths import MINUTES, minutes_of
-from flexmon.formats.series.records import with_truth
 from flexmon.formats.tables.cells import Cells
 from flexmon.formats.tables.layout import Layout
+from flexmon.formats.tables.words import with_truth
 from flexmon.records.faults import Fault, shown
-from flexmon.records.inputs import SIDES
+from flexmon.records.field_types import SIDES
 
 
 def read_meter_rows(layout: Layout, cells: Cells) -> pl.DataFrame:
@@ -40,11 +40,17 @@ def with_minutes(rows: pl.DataFrame) -> pl.DataFrame:
 
     rows = with_causes(rows, GOOD, "resolution", fault)
     length = pl.col("resolution").replace_strict(minutes, default=None, return_dtype=pl.Int64)
-    return rows.with_columns(length.alias(MINUTES))
+    by_its_end = [MINUTES] if MINUTES in rows.columns else []
+    return rows.with_columns(pl.coalesce(*by_its_end, length).alias(MINUTES))
 
 
 def by_direction(layout: Layout, rows: pl.DataFrame, column: str) -> pl.DataFrame:
-    """One column of values, whose direction another column or an option gives."""
+    """Split one column of values into sides, by the direction in another column or an option."""
+    if not layout.has("direction") and (side := layout.titles.side):
+        if (told := layout.file.fills.get("direction", side)) != side:
+            layout.file.overrules(f"--fill direction={told}", f"a title says {side}")
+        layout.file.summary.note(f"{side}, as a title says")
+        rows = rows.with_columns(direction=pl.lit(side))
     if "direction" not in rows.columns:
         layout.file.lacks(
             f"it does not say whether {shown(layout.heading(column).text)} is consumption or "

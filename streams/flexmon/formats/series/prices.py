@@ -1,5 +1,6 @@
 """Prices of one bidding zone, for each quarter hour. A gap stays a gap, and is reported."""
 
+import re
 from collections.abc import Collection
 from datetime import UTC, datetime, time
 from zoneinfo import ZoneInfo
@@ -8,12 +9,20 @@ import numpy as np
 import polars as pl
 
 from flexmon.errors import CannotRun
-from flexmon.formats.account import listed
 from flexmon.formats.drafts import GOOD, check_size, with_absent, with_causes
 from flexmon.formats.input_file import InputFile
-from flexmon.formats.series.lengths import HOUR_MINUTES, MINUTES, in_quarters, with_spacing
+from flexmon.formats.read_summary import listed
+from flexmon.formats.series.lengths import (
+    HOUR_MINUTES,
+    MINUTES,
+    in_quarters,
+    moved_to_starts,
+    with_spacing,
+    with_told_minutes,
+)
+from flexmon.formats.series.tally import REPLACED
 from flexmon.formats.tables.headings import squashed
-from flexmon.records.inputs import PRICE_KINDS
+from flexmon.records.field_types import PRICE_KINDS
 from flexmon.records.times import HOUR_US, MICROSECONDS, PERIOD_US, format_time, parse_time
 from flexmon.rules.deadline import MARKET_ZONE
 from flexmon.rules.periods import HOUR_SECONDS, PERIOD_MINUTES, PERIOD_SECONDS
@@ -49,51 +58,55 @@ _DAY_CLOCKS = (MARKET_ZONE, ZoneInfo("Europe/Berlin"), UTC)
 
 
 class NoSuchZone(CannotRun):
-    """The prices are other zones'."""
+    """The refusal of a file that has prices only for other zones."""
 
 
 def zone_of(name: str) -> str:
     """A zone's short name, from any that a file uses. One that is not known stays as it is."""
+    name = re.sub(r"(?i)^(BZN|CTA|MBA|SCA|IPA|IBA) ?\|", "", name)  # ENTSO-E's kinds of area
     return _ZONES.get(squashed(name), name.upper())
 
 
+def is_zone(name: str) -> bool:
+    return squashed(name) in _ZONES
+
+
 def choose_zone(file: InputFile, zones: Collection[str]) -> str:
-    """A file with a single zone is read unless `--zone` names another."""
+    """Choose the zone to read. A file's only zone is read, unless `--zone` names another."""
     told = file.options.zone
     zone = zone_of(told or HOME_ZONE)
     if zone not in zones and not told and len(set(zones)) == 1:
         (zone,) = set(zones)
-        file.account.warn(
+        file.summary.warn(
             f"these prices are for {listed([zone])}, not {HOME_ZONE}; --zone confirms that"
         )
     if zone not in zones:
         found = listed(sorted(set(zones))) or "no zone"
         cause = f"has prices for {found}, and none for {zone}; choose with --zone"
         raise file.refusal(cause, kind=NoSuchZone)
-    file.account.note(f"zone {zone if zone.isalnum() else listed([zone])}")
-    file.account.price_zones.add(zone)
+    file.summary.note(f"zone {zone if zone.isalnum() else listed([zone])}")
+    file.summary.price_zones.add(zone)
     return zone
 
 
 def with_day_ahead_lengths(rows: pl.DataFrame) -> pl.DataFrame:
-    """For a file that does not state them: the market was hourly until October 2025."""
+    """Add the lengths that a file does not state: the market was hourly until October 2025."""
     start = pl.col("period_start")
     whole_hour = (start % HOUR_US == 0).all().over(start // HOUR_US)
     hourly = (start < _QUARTER_HOUR_TRADING_US) & whole_hour
     return rows.with_columns(pl.when(hourly).then(pl.lit(HOUR_MINUTES, pl.Int64)).alias(MINUTES))
 
 
-def as_prices(file: InputFile, rows: pl.DataFrame) -> pl.DataFrame:
+def as_prices(file: InputFile, rows: pl.DataFrame, *, labels_end: bool = False) -> pl.DataFrame:
     length = pl.col(MINUTES)
-    rows = with_absent(rows, PRICE).with_columns(
-        length.fill_null(pl.lit(file.options.minutes, pl.Int64))
-    )
+    rows = with_told_minutes(file, with_absent(rows, PRICE))
     stated = rows[MINUTES].is_not_null()
-    rows = with_spacing(rows, ["kind"])
+    rows = with_spacing(rows, ["kind"], labels_end)
     # Rows that are further apart than an hour have gaps between them.
     rows = rows.with_columns(
         pl.when(stated | (length == HOUR_MINUTES)).then(length).otherwise(PERIOD_MINUTES)
     )
+    rows = moved_to_starts(rows) if labels_end else rows
     rows = with_causes(
         rows,
         ~length.is_in([PERIOD_MINUTES, 30, HOUR_MINUTES]),
@@ -101,8 +114,8 @@ def as_prices(file: InputFile, rows: pl.DataFrame) -> pl.DataFrame:
         lambda minutes: f"resolution: a price for {minutes:,} minutes is not one for each period",
     )
     priced = pl.col("price_eur_mwh").is_not_null()
-    file.account.count("rows without a price", len(rows.filter(GOOD & ~priced)))
-    file.account.count(
+    file.summary.count("rows without a price", len(rows.filter(GOOD & ~priced)))
+    file.summary.count(
         "hourly prices, each for four quarters",
         len(rows.filter(GOOD & priced & (length == HOUR_MINUTES))),
     )
@@ -110,15 +123,10 @@ def as_prices(file: InputFile, rows: pl.DataFrame) -> pl.DataFrame:
     check_size(file, len(quarters))
     period = ["period_start", "kind"]
     latest = quarters.unique(period, keep="last", maintain_order=True).sort(period)
-    report_conflicts(file, quarters)
+    if conflicts := quarters.n_unique([*period, "price_eur_mwh"]) - len(latest):
+        file.summary.warn(f"{REPLACED}: {conflicts:,}")
     report_gaps(file, latest)
     return pl.concat([rows.filter(~GOOD), latest], how="diagonal")
-
-
-def report_conflicts(file: InputFile, prices: pl.DataFrame) -> None:
-    distinct = prices.filter(GOOD).unique(["period_start", "kind", "price_eur_mwh"])
-    if conflicts := len(distinct) - distinct.n_unique(["period_start", "kind"]):
-        file.account.warn(f"prices that a later, different one replaces: {conflicts:,}")
 
 
 def report_gaps(file: InputFile, prices: pl.DataFrame, hint: str = "") -> None:
@@ -126,21 +134,20 @@ def report_gaps(file: InputFile, prices: pl.DataFrame, hint: str = "") -> None:
         GOOD, pl.col("kind").is_in(PRICE_KINDS), pl.col("kind") != "sell_reference"
     )
     if not len(prices):
-        file.account.warn("it holds no price for any period")
+        file.summary.warn("it holds no price for any period")
     for (kind,), own in starts.group_by("kind", maintain_order=True):
         periods = np.unique(own["period_start"].to_numpy() // PERIOD_US)
         first, end = (int(n) * PERIOD_US // MICROSECONDS for n in (periods[0], periods[-1] + 1))
-        file.account.note(f"{kind} from {format_time(first)} to {format_time(end)}")
         if missing := periods[-1] + 1 - periods[0] - len(periods):
             gap = int(periods[np.argmax(np.diff(periods) > 1)] + 1) * PERIOD_US // MICROSECONDS
-            file.account.warn(
+            file.summary.warn(
                 f"{kind} has no price for {missing:,} of its periods, "
                 f"the first at {format_time(gap)}{hint}"
             )
         # Elering's range includes its end, so a whole day may have one row of the next.
         ends_a_day = any(_is_midnight(end - extra) for extra in (0, PERIOD_SECONDS, HOUR_SECONDS))
         if not ends_a_day or end - first < _SHORTEST_DAY_SECONDS:
-            file.account.warn(f"{kind} stops at {format_time(end)}, short of a whole day")
+            file.summary.warn(f"{kind} stops at {format_time(end)}, short of a whole day")
 
 
 def _is_midnight(seconds: int) -> bool:

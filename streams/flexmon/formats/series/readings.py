@@ -4,15 +4,24 @@ from functools import partial
 
 import polars as pl
 
-from flexmon.formats.drafts import GOOD, with_absent, with_causes, with_fault
+from flexmon.formats.drafts import GOOD, SERIES, with_absent, with_causes, with_fault
 from flexmon.formats.input_file import InputFile
-from flexmon.formats.series.lengths import HOUR_MINUTES, MINUTES, QUARTER, in_quarters, with_spacing
-from flexmon.records.inputs import SIDES
-from flexmon.records.times import PERIOD_US
+from flexmon.formats.read_summary import lasting
+from flexmon.formats.series.lengths import (
+    HOUR_MINUTES,
+    MINUTE_US,
+    MINUTES,
+    QUARTER,
+    in_quarters,
+    with_spacing,
+    with_told_minutes,
+)
+from flexmon.formats.series.sums import ENERGIES, STEP, series_added, steps_added, with_short_steps
+from flexmon.records.field_types import SIDES
+from flexmon.records.times import HOUR_US, PERIOD_US
 from flexmon.rules.periods import PERIOD_MINUTES, PERIODS_PER_HOUR
 from flexmon.rules.rounding import thousandths
 
-ENERGIES = [f"{side}_kwh" for side in SIDES]
 READING = {
     "metering_point": pl.String,
     "period_start": pl.Int64,
@@ -26,15 +35,22 @@ READING = {
 
 _STATED = "#stated"
 _LENGTH = pl.col(MINUTES)
+_IS_BETWEEN = pl.col("period_start") % PERIOD_US != 0
+_CUT_SHORT = "other rows start within its quarter hour, so it is not for all of it"
 
 
-def as_readings(file: InputFile, rows: pl.DataFrame) -> pl.DataFrame:
-    rows = with_absent(rows, READING)
-    rows = rows.with_columns(pl.coalesce(MINUTES, pl.lit(file.options.minutes)).alias(MINUTES))
-    rows = with_spacing(rows.with_columns(_LENGTH.is_not_null().alias(_STATED)), ["metering_point"])
+def as_readings(
+    file: InputFile, rows: pl.DataFrame, *, labels_end: bool = False, is_power: bool = False
+) -> pl.DataFrame:
+    """Make one reading of each period. If `is_power`, the values are each row's mean kW."""
+    rows = _with_lengths(file, with_absent(rows, {**READING, SERIES: pl.String}), labels_end)
+    if is_power:
+        length_us = pl.coalesce(STEP, _LENGTH * MINUTE_US)
+        rows = rows.with_columns((pl.col(ENERGIES) * length_us / HOUR_US).round(13))
     has_value = pl.any_horizontal(pl.col(ENERGIES).is_not_null())
-    file.account.count("rows without a value", len(rows.filter(GOOD & ~has_value)))
-    rows = rows.filter(~GOOD | has_value)
+    if not rows[SERIES].count():
+        file.summary.count("rows without a value", len(rows.filter(GOOD & ~has_value)))
+    rows = steps_added(file, rows.filter(~GOOD | has_value))
     if file.options.hourly_readings == "spread":
         rows = _spread(file, rows)
     _refuse_if_not_quarters(file, rows.filter(GOOD))
@@ -44,21 +60,37 @@ def as_readings(file: InputFile, rows: pl.DataFrame) -> pl.DataFrame:
         rows = with_causes(
             rows, other, MINUTES, partial(_too_coarse, stated=stated, field="resolution: ")
         )
-    _warn_of_repeats(file, rows.filter(GOOD))
-    return _by_reading_type(rows)
+    # Among 15-minute readings, one of a few shorter ones must not pass for its whole quarter hour.
+    if len(rows.filter(GOOD, _IS_BETWEEN)) > 1:
+        quarter = pl.col("period_start") // PERIOD_US
+        is_cut = _IS_BETWEEN.sum().over("metering_point", SERIES, quarter) > 1
+        rows = with_fault(rows, is_cut & ~_IS_BETWEEN, f"period_start: {_CUT_SHORT}")
+    return _by_reading_type(series_added(file, rows))
+
+
+def _with_lengths(file: InputFile, rows: pl.DataFrame, labels_end: bool) -> pl.DataFrame:
+    """Fill in `MINUTES` and `STEP`, and move each time to its row's start."""
+    rows = with_told_minutes(file, with_short_steps(rows))
+    rows = rows.with_columns(_LENGTH.is_not_null().alias(_STATED))
+    rows = with_spacing(rows, ["metering_point"], labels_end)
+    length_us = pl.coalesce(STEP, _LENGTH * MINUTE_US)
+    return rows.with_columns(pl.col("period_start") - length_us) if labels_end else rows
 
 
 def _refuse_if_not_quarters(file: InputFile, rows: pl.DataFrame) -> None:
+    # Of 10-minute readings, every third would pass for its whole quarter hour.
+    odd = rows.filter(_IS_BETWEEN, ~pl.col(_STATED) | pl.col(STEP).is_not_null())
+    if odd["period_start"].n_unique() > max(rows["period_start"].n_unique() * 0.4, 1):
+        step_us = odd.select(pl.min(STEP)).item()
+        cause = (
+            f"its rows are {lasting(step_us)} apart, which does not divide a quarter hour"
+            if step_us and PERIOD_US % step_us
+            else "many of its rows start neither on a quarter hour nor on an even step within one"
+        )
+        raise file.refusal(f"{cause}, so they do not add up to periods; ask for 15-minute data")
     if len(rows) and not (rows[MINUTES] == PERIOD_MINUTES).any():
         minutes, stated = rows.select(_LENGTH.min(), pl.col(_STATED).all()).row(0)
         raise file.refusal(_too_coarse(minutes, stated))
-    # Of 5-minute readings, every third would pass for its whole quarter hour.
-    between = rows.filter(pl.col("period_start") % PERIOD_US != 0, ~pl.col(_STATED))
-    if between["period_start"].n_unique() > max(rows["period_start"].n_unique() * 0.4, 1):
-        raise file.refusal(
-            "many of its times are not on a quarter hour, so its rows are not 15-minute readings; "
-            "if the values are a running total, pass --meter-values register"
-        )
 
 
 def _too_coarse(minutes: int, stated: bool, field: str = "") -> str:
@@ -80,7 +112,7 @@ def _spread(file: InputFile, rows: pl.DataFrame) -> pl.DataFrame:
     hourly = GOOD & (_LENGTH == HOUR_MINUTES)
     if not (count := len(rows.filter(hourly))):
         return rows
-    file.account.warn(f"hourly readings spread evenly, and marked as estimated: {count:,}")
+    file.summary.warn(f"hourly readings spread evenly, and marked as estimated: {count:,}")
     for name in ENERGIES:
         rows = with_fault(rows, hourly & (pl.col(name) < 0), f"{name}: expected number >= 0")
     rows = in_quarters(rows, hourly)
@@ -101,16 +133,8 @@ def _spread(file: InputFile, rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _warn_of_repeats(file: InputFile, rows: pl.DataFrame) -> None:
-    period = ["metering_point", "period_start"]
-    repeated = rows.filter(pl.struct(period).is_duplicated())
-    values = repeated.group_by(period).agg(pl.col(ENERGIES).drop_nulls().n_unique())
-    if count := len(values.filter(pl.any_horizontal(pl.col(ENERGIES) > 1))):
-        file.account.warn(f"periods with several values, of which the last counts: {count:,}")
-
-
 def _by_reading_type(rows: pl.DataFrame) -> pl.DataFrame:
-    """A record has one `estimated`, so directions that differ in it become two records."""
+    """Split a row whose two directions differ in `estimated`, since a record has only one."""
     consumption, production = (
         pl.when(pl.col(f"{side}_kwh").is_not_null()).then(
             pl.coalesce(f"{side}_estimated", "estimated")

@@ -9,13 +9,14 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flexmon.records.columns import run_starts
+from flexmon.columns import Ints, run_starts
 from flexmon.records.times import PERIOD_US
-from flexmon.rules.arrays import Ints
 
 ROW = np.dtype([("time_us", "i8"), ("point", "i4"), ("watts", "i4")])
 GAP = np.iinfo(np.int32).min
 """The `watts` of an empty cell."""
+OUTAGE = GAP + 1
+"""The `watts` of a row which says that nothing was measured."""
 END_OF_TIME_US = 2**62
 
 _WINDOW_ROWS = 500_000
@@ -29,6 +30,8 @@ class _Run:
 
 
 class Spool:
+    """A temporary file of timed rows, which sorts them by period in bounded memory."""
+
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
         self._runs: list[_Run] = []
@@ -43,7 +46,7 @@ class Spool:
         starts = run_starts(periods[order])
         edges = self._file.seek(0, 2) + np.append(starts, len(rows)) * ROW.itemsize
         self._runs.append(_Run(periods[order[starts]], edges))
-        self._file.write(rows[order].tobytes())
+        self._file.write(rows.take(order).tobytes())
         self.first_us = min(self.first_us, int(rows["time_us"].min()))
         self.last_us = max(self.last_us, int(rows["time_us"].max()))
 
@@ -52,7 +55,7 @@ class Spool:
             self.add(rows)
 
     def windows(self) -> Iterator[tuple[NDArray[Any], int]]:
-        """Whole periods at a time, with the time before which no later window has a row.
+        """Yield whole periods at a time, with the time before which no later window has a row.
 
         Rows of one period keep the order in which they were added.
         """

@@ -1,13 +1,13 @@
-"""In autumn a local hour comes twice, and only the order of the rows tells the two apart."""
+"""The local hour that comes twice in autumn. Only the order of the rows tells the two apart."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
+from flexmon.columns import Flags, Ints
 from flexmon.formats.drafts import LINE, with_fault
 from flexmon.records.times import HOUR_US, PERIOD_US
-from flexmon.rules.arrays import Flags, Ints
 
 LATER = "#later"
 """The second instant that a time can mean. Its own column holds the first."""
@@ -19,17 +19,20 @@ _UNKNOWN = "{}: comes twice when the clocks go back, and the rows do not show wh
 
 
 def without_order(rows: pl.DataFrame, field: str) -> pl.DataFrame:
-    """For a time that says nothing of the order of rows, such as when something was sent."""
+    """Mark every time in the repeated hour as a fault.
+
+    This is for a time that says nothing of the order of rows, such as when something was sent.
+    """
     if LATER not in rows.columns:
         return rows
     return with_fault(rows, pl.col(LATER).is_not_null(), _UNKNOWN.format(field)).drop(_COLUMNS)
 
 
 class RepeatedHour:
-    """Holds back the rows of that hour until the file ends."""
+    """A holder of the repeated hour's rows, which tells its two passes apart when the file ends."""
 
     def __init__(self, field: str, series: Sequence[str], *, continuous: bool) -> None:
-        """`series` are the fields that tell one series from another."""
+        """Watch the times in `field`. `series` are the fields that tell one series from another."""
         self._field, self._groups, self._continuous = field, [*series, NIGHT], continuous
         self._held: list[pl.DataFrame] = []
         self._neighbours: list[pl.DataFrame] = []
@@ -60,7 +63,7 @@ class RepeatedHour:
         return rows.with_columns(time.alias(self._field)).drop(*_COLUMNS, "#row")
 
     def _passes(self, times: Ints, line: int, before: int | None, after: int | None) -> Ints:
-        """For each row 1 or 2, or 0 if that cannot be told."""
+        """Each row's pass through the hour: 1 or 2, or 0 if that cannot be told."""
         steps = np.sign(np.diff(times))
         if before is not None or after is not None:
             rising = before < line if before is not None else line < (after or 0)
@@ -78,7 +81,10 @@ class RepeatedHour:
 
 
 def _goes_straight_on(times: Ints, is_second: Flags) -> bool:
-    """Where rows are few, a time that comes again may be a correction. 03:00 after 03:45 is not."""
+    """Whether the second pass follows straight on from the first, as 03:00 does after 03:45.
+
+    Otherwise, where rows are few, a time that comes again may be a correction.
+    """
     turn = int(is_second.argmax())
     return bool(times[turn - 1] - times[turn] == HOUR_US - PERIOD_US)
 
@@ -93,4 +99,8 @@ def _second_pass(times: Ints) -> Flags | None:
     if len(times) % 2 == 0 and (steps[::2] == 0).all() and (steps[1::2] > 0).all():
         every_second: Flags = place % 2 == 1
         return every_second
+    # Hourly ends have three rows here, two of them alike.
+    if len(times) == 3 and sorted(steps) == [0, HOUR_US]:
+        after_the_like: Flags = place > steps.argmin()
+        return after_the_like
     return None

@@ -22,6 +22,15 @@ def with_choices(rows: pl.DataFrame, name: str, allowed: Sequence[str]) -> pl.Da
 
 
 def with_words(rows: pl.DataFrame, name: str, words: Mapping[str, str]) -> pl.DataFrame:
-    """`words` gives the meaning of each squashed spelling. Any other text is a fault."""
+    """Replace each text by its meaning in `words`, by squashed spelling. Any other is a fault."""
     rows = respelt(rows, name, lambda text: words.get(squashed(text), text))
     return with_choices(rows, name, list(dict.fromkeys(words.values())))
+
+
+def with_truth(rows: pl.DataFrame, name: str) -> pl.DataFrame:
+    text = pl.col(name)
+    neither = ~text.is_in(["true", "false"])
+    rows = with_causes(
+        rows, neither, name, lambda t: f"{name}: {shown(t)} is neither true nor false"
+    )
+    return rows.with_columns(text == "true")

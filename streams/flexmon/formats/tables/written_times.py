@@ -11,12 +11,13 @@ _USUAL = r"^[0-9]{4}-[0-9-]{5}T[0-9:]{5}:[0-5][0-9](\.[0-9]{1,6})?(Z|[+-][01][0-
 _UNIX = r"^([0-9]{9,10}|[0-9]{12,13}|[0-9]{15,16}|[0-9]{18,19})([.,][0-9]*)?$"
 # With fewer digits than these, a spreadsheet may have cut the seconds off.
 _UNIX_WITH_EXPONENT = r"^([0-9])[.,]([0-9]{9})([0-9]*)[eE]\+?0?9$"
+_COMPACT = "^([0-9]{4})([0-9]{2})([0-9]{2})T([0-9]{2})([0-9]{2})([0-9]{2})"
 _WRITTEN = r"""(?x)^
     (?P<first>[0-9]{1,4}) (?P<mark>[-./\ ]) (?P<middle>[0-9]{1,2}|[A-Za-z]{3,9})
     [-./\ ] (?P<last>[0-9]{1,4}) ,?
     (?:\ [ETKNRLP])?  # Estonian portals put the weekday's letter here.
     (?:
-        (?:[Tt]|\s+) (?P<hour>[0-9]{1,2}) [:.] (?P<minute>[0-9]{2})
+        (?:[Tt;]|\s+) (?P<hour>[0-9]{1,2}) [:.] (?P<minute>[0-9]{2})
         (?: [:.] (?P<second>[0-5][0-9]) (?:[.,](?P<fraction>[0-9]{1,12}))? )?
         (?:\s?(?P<half>[AaPp])[Mm])?
         (?:\s?(?P<offset>[Zz]|UTC|GMT|[+-](?:[01][0-9]|2[0-3])(?::?[0-5][0-9])?))?
@@ -47,7 +48,7 @@ def usual_us() -> pl.Expr:
 
 
 def unix_us() -> pl.Expr:
-    """From the year 2000 on, the count of digits tells seconds from their thousandths."""
+    """Unix times as microseconds. From the year 2000 on, the count of digits tells the unit."""
     text = TEXT.str.replace(_UNIX_WITH_EXPONENT, "${1}${2}.${3}")
     whole = pl.when(text.str.contains(_UNIX)).then(text.str.extract("^([0-9]+)"))
     digits = whole + text.str.extract("[.,]([0-9]*)").fill_null("") + "000000"
@@ -55,7 +56,8 @@ def unix_us() -> pl.Expr:
 
 
 def parts(texts: pl.DataFrame) -> pl.DataFrame:
-    return texts.with_columns(parts=TEXT.str.extract_groups(_WRITTEN)).unnest("parts")
+    spelt_out = TEXT.str.replace(_COMPACT, "${1}-${2}-${3}T${4}:${5}:${6}")
+    return texts.with_columns(parts=spelt_out.str.extract_groups(_WRITTEN)).unnest("parts")
 
 
 def wall_us(*, month_first: bool) -> pl.Expr:
@@ -68,11 +70,22 @@ def wall_us(*, month_first: bool) -> pl.Expr:
     day = pl.when(_year_first).then(_last).when(swapped).then(_middle).otherwise(_first)
     date = pl.format("{}-{}-{}", year, month, day).str.to_date("%Y-%m-%d", strict=False)
     hour, half = _number("hour"), pl.col("half").str.to_lowercase()
-    real = (_number("minute") < 60) & pl.when(half.is_null()).then(hour < 24).otherwise(hour <= 12)
+    on_the_day = (hour < 24) | (ends_the_day() & (_number("minute") + _number("second") == 0))
+    real = (_number("minute") < 60) & pl.when(half.is_null()).then(on_the_day).otherwise(hour <= 12)
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + (half == "p") * 12)
     seconds = (hour * 60 + _number("minute")) * 60 + _number("second")
     fraction = pl.col("fraction").fill_null("").str.pad_end(6, "0").str.head(6).cast(pl.Int64)
     return pl.when(real).then(date.dt.epoch("us") + seconds * MICROSECONDS + fraction)
+
+
+def instant_us(*, month_first: bool) -> pl.Expr:
+    """The instant, where the text alone gives it."""
+    by_offset = wall_us(month_first=month_first) - offset_minutes() * 60 * MICROSECONDS
+    return pl.coalesce(unix_us(), by_offset)
+
+
+def ends_the_day() -> pl.Expr:
+    return _number("hour") == 24
 
 
 def offset_minutes() -> pl.Expr:
@@ -82,7 +95,7 @@ def offset_minutes() -> pl.Expr:
 
 
 def is_span() -> pl.Expr:
-    """In `15.01.2026 10:00-10:15`, the end looks like an offset."""
+    """Whether a text is a span such as `15.01.2026 10:00-10:15`, whose end looks like an offset."""
     length = (-offset_minutes() - _number("hour") * 60 - _number("minute")) % _DAY_MINUTES
     return TEXT.str.contains(" [0-9]{1,2}:[0-9]{2} ?-[0-9]{2}:[0-9]{2}$") & length.is_in([15, 60])
 

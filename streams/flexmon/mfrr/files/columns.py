@@ -1,4 +1,4 @@
-"""The columns of those tables, and what they have in common."""
+"""The columns of the mFRR tables, and their conversion to the rules' units."""
 
 from collections.abc import Iterable
 

@@ -1,13 +1,13 @@
-"""Obligations, bids and orders."""
+"""Reading the tables of obligations, bids and orders."""
 
 from collections.abc import Sequence
 
 import polars as pl
 
 from flexmon.formats.drafts import with_fault, with_needed
-from flexmon.formats.files import Given
-from flexmon.formats.table_reader import TableReader
-from flexmon.formats.whole_table import Check
+from flexmon.formats.input_file import FileArgument
+from flexmon.formats.side_tables.reader import TableReader
+from flexmon.formats.side_tables.whole_table import Check
 from flexmon.mfrr.files.columns import columns, in_rules_units, on_the_hour
 from flexmon.rules.periods import DAY_SECONDS
 
@@ -15,7 +15,9 @@ _LONGEST_OBLIGATION_DAYS, _LONGEST_ORDER_DAYS = 3660, 31
 
 
 class Reader(TableReader):
-    def obligations(self, given: Sequence[Given]) -> pl.DataFrame:
+    """The reader of the mFRR tables, which checks their rows and gives them in the rules' units."""
+
+    def obligations(self, given: Sequence[FileArgument]) -> pl.DataFrame:
         def checked(rows: pl.DataFrame) -> pl.DataFrame:
             rows = _with_span(on_the_hour(rows, "start", "end"), _LONGEST_OBLIGATION_DAYS)
             rows = with_fault(rows, pl.col("price_eur_mw_h") < 0, "price_eur_mw_h: negative")
@@ -28,13 +30,13 @@ class Reader(TableReader):
         cause = "id: another row with this id and direction covers some of these hours"
         return _joined(self.without_bad(with_fault(rows, pl.col("start") < earlier_end, cause)))
 
-    def bid_log(self, given: Sequence[Given]) -> pl.DataFrame:
+    def bid_log(self, given: Sequence[FileArgument]) -> pl.DataFrame:
         def checked(rows: pl.DataFrame) -> pl.DataFrame:
             return on_the_hour(rows, "hour_start").with_columns(pl.col("direction").fill_null("up"))
 
         return self._good(given, ["hour_start", "submitted_at", "mw"], ["direction"], checked)
 
-    def orders(self, given: Sequence[Given]) -> pl.DataFrame:
+    def orders(self, given: Sequence[FileArgument]) -> pl.DataFrame:
         def checked(rows: pl.DataFrame) -> pl.DataFrame:
             ordered = pl.col("ordered_at")
             is_odd = (ordered >= pl.col("end")) | (ordered < pl.col("start") - DAY_SECONDS)
@@ -52,7 +54,7 @@ class Reader(TableReader):
         )
 
     def drafts(
-        self, given: Sequence[Given], needed: Sequence[str], optional: Sequence[str]
+        self, given: Sequence[FileArgument], needed: Sequence[str], optional: Sequence[str]
     ) -> pl.DataFrame:
         """Every row, good or bad. The first field's time orders them."""
         names = [*needed, *optional]
@@ -62,13 +64,13 @@ class Reader(TableReader):
         )
 
     def _good(
-        self, given: Sequence[Given], needed: list[str], optional: list[str], checked: Check
+        self, given: Sequence[FileArgument], needed: list[str], optional: list[str], checked: Check
     ) -> pl.DataFrame:
         return self.without_bad(checked(with_needed(self.drafts(given, needed, optional), needed)))
 
 
 def _joined(obligations: pl.DataFrame) -> pl.DataFrame:
-    """Rows that only carry on where another ended are one obligation, with one mean a week."""
+    """Join rows that only carry on where another ended: one obligation has one mean a week."""
     same = ["id", "direction", "kind", "mw", "price_eur_mw_h"]
     is_new = pl.col("start").ne_missing(pl.col("end").shift())
     stretch = is_new.cum_sum().over(same, order_by="start")

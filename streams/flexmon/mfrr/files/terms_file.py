@@ -10,7 +10,7 @@ from flexmon.mfrr.rules.terms import DatedTerms, Terms
 
 
 def read_terms(path: Path | None) -> DatedTerms:
-    """Each `[[terms]]` table has `valid_from`, and whatever changes on that day."""
+    """Read the terms. Each `[[terms]]` table has `valid_from`, and whatever changes on that day."""
     if path is None:
         return DatedTerms()
     try:

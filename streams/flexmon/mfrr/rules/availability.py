@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexmon.rules.arrays import Flags, Ints
+from flexmon.columns import Flags, Ints
 
 
 class Bids(NamedTuple):
@@ -33,7 +33,7 @@ def promised_w(bids: Bids, queue: Queue) -> Ints:
 
 
 def kept_w(bids: Bids, queue: Queue) -> Ints:
-    """What they still covered at gate closure. A contract takes only what met its deadline."""
+    """What the bids still covered at gate closure. A contract takes only what met its deadline."""
     contract_w, market_w = (np.minimum(bid_w, bids.at_gate_closure_w) for bid_w in bids[:2])
     taken_w = np.minimum(contract_w, queue.contracts_w)
     return _filled_w(queue, contract_w, market_w - taken_w)
@@ -49,7 +49,7 @@ def withdrawn_w(promised_w: Ints, kept_w: Ints) -> Ints:
 
 
 def _filled_w(queue: Queue, for_contracts_w: Ints, for_market_w: Ints) -> Ints:
-    """Contracts come before the market, and the cheapest first."""
+    """The power that each obligation gets. Contracts come before the market, cheapest first."""
     left_w = np.where(queue.is_contract, for_contracts_w, for_market_w) - queue.ahead_w
     filled_w: Ints = np.clip(left_w, 0, queue.obligated_w)
     return filled_w

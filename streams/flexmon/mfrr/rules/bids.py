@@ -16,13 +16,15 @@ MEGAWATT = 1_000_000
 
 
 class Fault(NamedTuple):
+    """One way in which a bid breaks the terms, with the clause."""
+
     clause: str
     text: str
 
 
 @dataclass(frozen=True)
 class EnergyBid:
-    """A whole bid, or one part of an aggregated one."""
+    """A whole energy bid, or one part of an aggregated one."""
 
     hour_start: int | None
     direction: str | None
@@ -40,6 +42,8 @@ class EnergyBid:
 
 @dataclass(frozen=True)
 class CapacityBid:
+    """A bid for the weekly capacity market, or for a contract."""
+
     kind: str
     direction: str | None
     power_w: int | None
@@ -75,7 +79,7 @@ def energy_part_faults(bid: EnergyBid, terms: Terms) -> Iterator[Fault]:
 
 
 def energy_bid_faults(parts: Sequence[EnergyBid], terms: Terms) -> Iterator[Fault]:
-    """Of a bid as a whole, which is one part or several."""
+    """Yield the faults of a bid as a whole, which is one part or several."""
     is_electronic = all(part.electronic for part in parts)
     least_mw = terms.least_electronic_mw if is_electronic else terms.least_manual_mw
     if all(part.power_w is not None for part in parts):

@@ -1,4 +1,7 @@
-"""Delivery days and weeks are Central European. Deadlines are on the Finnish clock (7.1, 8, 12)."""
+"""The terms' calendar: Central European delivery days and weeks, and Finnish deadlines.
+
+See clauses 7.1, 8 and 12.
+"""
 
 from datetime import date, datetime, time, timedelta
 from typing import Literal

@@ -7,17 +7,17 @@ from flexmon.rules.periods import HOUR_SECONDS
 from flexmon.rules.rounding import nearest
 
 Price = int | Fraction
-"""An hour's mean of four quarters need not be whole."""
+"""A price. An hour's mean of four quarters need not be whole."""
 
 
 def factor(availability: Fraction, terms: Terms) -> Fraction:
-    """In a straight line from 0 at half availability to 1 at full."""
+    """The week's factor, in a straight line from 0 at half availability to 1 at full."""
     zero, scale = Fraction(terms.zero_factor_percent, 100), 10**terms.factor_decimals
     return Fraction(nearest(max((availability - zero) / (1 - zero), Fraction(0)) * scale), scale)
 
 
 def sanction(withdrawn_w: int, price: int, day_ahead: Price | None, terms: Terms) -> Price:
-    """For one hour. Without a day-ahead price this is the least that it can be."""
+    """The sanction for one hour. Without a day-ahead price this is the least that it can be."""
     multiple = terms.sanction_multiple * price
     return withdrawn_w * (multiple if day_ahead is None else max(multiple, day_ahead))
 
@@ -29,5 +29,5 @@ def rest_s(activation_s: int, terms: Terms) -> int:
 
 
 def compensation(obligated_wh: int, price: int, factor: Fraction, sanctions: Price) -> Fraction:
-    """It may be negative."""
+    """The week's compensation, less its sanctions. It may be negative."""
     return obligated_wh * price * factor - sanctions

@@ -4,11 +4,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from flexmon.columns import Floats
 from flexmon.detectors import response
 from flexmon.detectors.around import known
-from flexmon.detectors.response import FULL_SHARE, LEAD_SLOTS, NEVER
+from flexmon.detectors.response import FULL_SHARE, LEAD_SLOTS, NOT_SEEN
 from flexmon.mfrr.rules.terms import Terms
-from flexmon.rules.arrays import Floats
 from flexmon.rules.periods import SLOT_SECONDS
 
 Outcome = Literal["delivered", "late", "short", "not_held", "unverifiable"]
@@ -18,24 +18,27 @@ _DOUBT_SIGMAS = 4
 
 
 class Delivery(NamedTuple):
+    """The outcome of one order, with its reason and the response that was measured."""
+
     outcome: Outcome
     reason: str
     change_w: int | None = None
     full_s: int | None = None
-    """From the order."""
+    """The seconds from the order to full power."""
 
 
 def filled_in(watts: Floats, terms: Terms) -> Floats:
-    """A value holds until the next one is due."""
+    """Fill the slots between samples: a value holds until the next one is due."""
     slots = np.arange(len(watts))
     last = np.maximum.accumulate(np.where(known(watts), slots, 0))
     return np.where((slots - last) * SLOT_SECONDS < terms.update_seconds, watts[last], np.nan)
 
 
 def judge(watts: Floats, ordered_s: int, start_s: int, expected_w: int, terms: Terms) -> Delivery:
-    """`watts` has `LEAD_SLOTS` slots of the usual level, then those from the order to its end.
+    """Judge one order's delivery.
 
-    A failure costs money, so it stands only if noise cannot explain it.
+    `watts` has `LEAD_SLOTS` slots of the usual level, then those from the order to its end. A
+    failure costs money, so it stands only if noise cannot explain it.
     """
     limit_s = max(terms.full_activation_minutes * 60, start_s - ordered_s)
     found = _as_measured(watts, ordered_s, limit_s, expected_w, terms)
@@ -59,9 +62,9 @@ def _as_measured(
     change_w, full_s = int(seen.change_w[0]), int(seen.full_seconds[0])
     if not seen.is_clear[0]:
         return Delivery("unverifiable", "gaps or noise in the telemetry hide the response")
-    if full_s == NEVER and len(own) * SLOT_SECONDS < limit_s:
+    if full_s == NOT_SEEN and len(own) * SLOT_SECONDS < limit_s:
         return Delivery("unverifiable", "it ended before full power was due", change_w)
-    if full_s == NEVER:
+    if full_s == NOT_SEEN:
         return Delivery("short", "it never reached full power", change_w)
     if full_s > limit_s:
         reason = f"full power came after {terms.full_activation_minutes} minutes"

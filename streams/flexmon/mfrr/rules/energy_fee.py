@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 from flexmon.mfrr.rules.compensation import Price
-from flexmon.records.inputs import Direction
+from flexmon.rules.direction import Direction
 from flexmon.rules.periods import HOUR_SECONDS
 
 
@@ -22,15 +22,19 @@ def hourly_energy_wh(start_s: int, end_s: int, power_w: int) -> Iterator[tuple[i
 def regulation_price(
     direction: Direction, ordered_bids: Iterable[Price], day_ahead: Price
 ) -> Price:
-    """Up: the dearest ordered bid, and at least day-ahead. Down: the cheapest, and at most that."""
+    """An hour's regulation price.
+
+    Up, it is the dearest ordered bid, and at least day-ahead. Down, it is the cheapest, and at most
+    day-ahead.
+    """
     return (max if direction == "up" else min)([day_ahead, *ordered_bids])
 
 
 def special_price(direction: Direction, bid: Price, regulation_price: Price) -> Price:
-    """As bid, but never worse for the provider than the hour's regulation price."""
+    """The price of special regulation: as bid, but never worse than the regulation price."""
     return (max if direction == "up" else min)(bid, regulation_price)
 
 
 def sold_wh(direction: Direction, energy_wh: Fraction) -> Fraction:
-    """To Fingrid, out of the balance of the resource's BRP. Times the price, it is the fee."""
+    """The energy sold to Fingrid from the resource's BRP. Times the price, it is the fee."""
     return energy_wh if direction == "up" else -energy_wh

@@ -12,7 +12,10 @@ Positive = Annotated[int, Meta(ge=1, le=10_000)]
 
 
 class Terms(Struct, frozen=True, forbid_unknown_fields=True):
-    """Times of day are Finnish. Days ahead count from the delivery day, or its week's Monday."""
+    """One version of the terms' figures.
+
+    Times of day are Finnish. Days ahead count from the delivery day, or its week's Monday.
+    """
 
     valid_from: date = date(2019, 6, 18)
 
@@ -48,10 +51,12 @@ class Terms(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class DatedTerms:
+    """Every version of the terms, by the date from which it holds."""
+
     def __init__(self, versions: Sequence[Terms] = (Terms(),)) -> None:
         self.versions = sorted(versions, key=lambda terms: terms.valid_from)
 
     def on(self, day: date) -> Terms:
-        """A day before the earliest terms gets those."""
+        """The terms that hold on a day. A day before the earliest terms gets those."""
         count = bisect_right(self.versions, day, key=lambda terms: terms.valid_from)
         return self.versions[max(count - 1, 0)]

@@ -1,4 +1,4 @@
-"""Which grid point, market and side each of an aggregator's Estfeed points stands for."""
+"""The grid point, market and side that each of a provider's Estfeed points stands for."""
 
 from functools import lru_cache
 from pathlib import Path
@@ -6,8 +6,8 @@ from pathlib import Path
 import polars as pl
 
 from flexmon.formats.drafts import with_fault
+from flexmon.formats.side_tables.whole_table import read_whole_table
 from flexmon.formats.tables.vocabulary import Field
-from flexmon.formats.whole_table import read_whole_table
 from flexmon.records.inputs import CHOICES
 from flexmon.settings import FileOptions
 

@@ -6,10 +6,10 @@ from fractions import Fraction
 
 import polars as pl
 
-from flexmon.formats.drafts import with_fault
-from flexmon.formats.series.records import with_truth
+from flexmon.formats.drafts import FAULT, with_fault
+from flexmon.formats.side_tables.whole_table import read_whole_table
 from flexmon.formats.tables.vocabulary import FIELDS, Field
-from flexmon.formats.whole_table import read_whole_table
+from flexmon.formats.tables.words import with_truth
 from flexmon.rules.accuracy import passes
 from flexmon.rules.months import parse_month
 from flexmon.settings import FileOptions
@@ -34,6 +34,8 @@ def read_history(paths: Iterable[str]) -> dict[str, dict[int, bool]]:
 
 
 def _checked(rows: pl.DataFrame) -> pl.DataFrame:
+    # A month that is unknown has no error.
+    rows = rows.filter(~pl.col(FAULT).eq_missing("error_pct: missing"))
     is_month = pl.col("month").str.contains("^2[0-9]{3}-(0[1-9]|1[0-2])$")
     rows = with_fault(rows, ~is_month, "month: not written as 2026-01")
     return with_truth(rows.with_columns(pl.col("passes").str.to_lowercase()), "passes")

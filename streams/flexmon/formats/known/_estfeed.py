@@ -48,7 +48,7 @@ class _Point(Struct, rename="camel"):
 
 
 class MeteringData:
-    """Collects points in the shape of V1, V2 or the V2 search."""
+    """A collector of drafts from Estfeed's points, in the shape of V1, V2 or the V2 search."""
 
     def __init__(self, file: InputFile) -> None:
         self._file, self.entries = file, Entries(READING)
@@ -64,7 +64,7 @@ class MeteringData:
                 self._add_period(f"{path}.periods[{i}]".lstrip("."), eic, period)
 
     def add_error(self, path: str, value: Any) -> None:
-        """A point for which the hub answered with an error."""
+        """Reject a point for which the hub answered with an error."""
         with self.entries.entry(path, value):
             point = convert(value, dict[str, Any])
             error = point.get("error")
@@ -77,11 +77,11 @@ class MeteringData:
             paging.get(key) if isinstance(paging, dict) else 0 for key in (number, "totalPages")
         )
         if isinstance(page, int) and isinstance(pages, int) and pages > 1:
-            self._file.account.warn(f"this is page {page + 1} of {pages}; give the others too")
+            self._file.summary.warn(f"this is page {page + 1} of {pages}; give the others too")
 
     def records(self, *, in_hub_lengths: bool = True) -> pl.DataFrame:
-        self._file.account.rows += len(self.entries)
-        self._file.account.note("times with their offsets")
+        self._file.summary.rows += len(self.entries)
+        self._file.summary.note_times("times with their offsets")
         rows = self.entries.frame()
         return as_estfeed_records(self._file, with_hub_lengths(rows) if in_hub_lengths else rows)
 
@@ -104,7 +104,7 @@ class MeteringData:
             if any(value.get(key) is not None for key in _NET_KEYS):
                 if taken.kwh is None and given.kwh is None:
                     raise Fault(NET_ALONE)
-                self._file.account.note("net values not used")
+                self._file.summary.note("net values not used")
             self.entries.add(
                 metering_point=eic,
                 period_start=named("pS", parse_time, interval.start),
@@ -117,7 +117,7 @@ class MeteringData:
 
 
 def with_hub_lengths(rows: pl.DataFrame) -> pl.DataFrame:
-    """Where a message does not say: the hub has taken only quarter hours since April 2025."""
+    """Fill in lengths that a message omits: the hub takes only quarter hours since April 2025."""
     by_date = pl.when(pl.col("period_start") >= _QUARTER_HOURS_FROM_US).then(PERIOD_MINUTES)
     return with_absent(rows, READING).with_columns(pl.col(MINUTES).fill_null(by_date))
 

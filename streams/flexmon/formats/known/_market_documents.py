@@ -11,15 +11,16 @@ from flexmon.formats.series.lengths import MINUTE_US, minutes_of
 from flexmon.records.faults import Fault, shown
 from flexmon.records.times import parse_time
 
-DIRECTIONS = {"A01": "up", "A02": "down"}
-MARKETS = {"A95": "fcr", "A96": "afrr", "A97": "mfrr"}
+DIRECTION_CODES = {"A01": "up", "A02": "down"}
+MARKET_CODES = {"A95": "fcr", "A96": "afrr", "A97": "mfrr"}
 
 _EVERY_POINT, _REPEATS_OMITTED = "A01", "A03"
-_DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+# Digits must match in only one way, or a long run of them takes hours to fail.
+_DECIMAL = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
 class Span(NamedTuple):
-    """A point, and the steps for which it holds."""
+    """A `Point` element, and the steps for which it holds."""
 
     point: Element
     start_us: int
@@ -28,7 +29,10 @@ class Span(NamedTuple):
 
 
 def spans(series: Element, period: Element, points: list[Element]) -> Iterator[Span]:
-    """In curve type A03 a point holds until the next, and the last until its Period ends."""
+    """Yield the span of each `Point`.
+
+    In curve type A03 a point holds until the next, and the last until its Period ends.
+    """
     curve = series.get("curveType") or _EVERY_POINT
     if curve not in (_EVERY_POINT, _REPEATS_OMITTED):
         raise Fault(f"curveType: {shown(curve)} is neither {_EVERY_POINT} nor {_REPEATS_OMITTED}")

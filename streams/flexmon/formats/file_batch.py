@@ -1,16 +1,16 @@
-"""What reading gives."""
+"""The file batch: the unit in which a file's good records are handed on."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from flexmon.formats.input_file import InputFile
-from flexmon.records.outputs import Rejected
-from flexmon.records.rows import Decoded
+from flexmon.records.decoded import Decoded
+from flexmon.records.outputs.rejected import Rejected
 
 
 @dataclass(frozen=True)
-class Piece:
-    """Part of a file: its good records, in order."""
+class FileBatch:
+    """The good records of one part of a file, in order."""
 
     decoded: Decoded
     as_json: Callable[[], Sequence[bytes]]
@@ -21,4 +21,4 @@ class Piece:
         return self.decoded.batch.source.topic
 
 
-Found = tuple[InputFile, Piece | list[Rejected]]
+Found = tuple[InputFile, FileBatch | list[Rejected]]

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from flexmon.formats import clean_rows
+from flexmon.formats import fast_csv
 from flexmon.formats.containers import text
 from tests.support.records import at
 
@@ -43,13 +43,17 @@ def test_with_an_odd_cell_here_and_there(convert, check, saved, monkeypatch, fla
         )
         return done.records, done.rejected, checked.results
 
-    with monkeypatch.context() as patched:
-        patched.setattr(text, "_CHUNK_BYTES", 170)
-        pieces, piece = [], clean_rows._CleanRows.piece
-        patched.setattr(
-            clean_rows._CleanRows, "piece", lambda *a: pieces.append(piece(*a)) or pieces[-1]
-        )
-        by_short_cut = outcome()
-    assert sum(map(bool, pieces)) > 50
-    for found, expected in zip(by_short_cut, outcome(), strict=True):
+    chunks, read_chunk = [], fast_csv._FastChunks.file_batch
+    monkeypatch.setattr(text, "_CHUNK_BYTES", 170)
+    monkeypatch.setattr(
+        fast_csv._FastChunks, "file_batch", lambda *a: chunks.append(read_chunk(*a)) or chunks[-1]
+    )
+    by_short_cut = outcome()
+    assert sum(map(bool, chunks)) > 50
+
+    chunks.clear()
+    monkeypatch.setattr(fast_csv, "_FIELDS", {})
+    by_ordinary_way = outcome()
+    assert chunks == []
+    for found, expected in zip(by_short_cut, by_ordinary_way, strict=True):
         assert found == expected

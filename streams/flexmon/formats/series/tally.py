@@ -1,0 +1,222 @@
+"""The tally of one topic's files: what each series holds, and where values replace others."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from flexmon.columns import Floats, Ints
+from flexmon.formats.input_file import InputFile
+from flexmon.formats.read_summary import ReadSummary, lasting
+from flexmon.formats.series.series_lines import series_lines
+from flexmon.formats.series.stretches import KEY, Sorted, coded, joined, stretches
+from flexmon.records.batch import place_in_file
+from flexmon.records.decoded import Decoded
+from flexmon.records.faults import shown
+from flexmon.records.field_types import MARKETS
+from flexmon.records.inputs.activations import Declarations
+from flexmon.records.inputs.commitments import CommitmentRows
+from flexmon.records.inputs.frequency import FREQUENCY, PARTS_OF_A_HERTZ
+from flexmon.records.inputs.meter_readings import METER_READINGS
+from flexmon.records.inputs.prices import Prices
+from flexmon.records.inputs.telemetry import Samples
+from flexmon.records.points import Coded
+from flexmon.records.rows import NOT_GIVEN
+from flexmon.records.signals import SignalRows
+from flexmon.records.times import MICROSECONDS, PERIOD_US, format_time
+from flexmon.rules.declarations import BOTH_WAYS_MARKETS
+from flexmon.rules.money import PRICE_DECIMALS
+from flexmon.rules.periods import SLOT_SECONDS
+from flexmon.rules.rulebook import Rulebooks
+from flexmon.rules.samples import HOLD_SECONDS
+
+REPLACED = "values that a later, different one replaces"
+_IDENTITY = ("market", "side", "direction", "id")
+"""These tell apart the declarations, or the orders, of one period."""
+_ONLY_TOLD_APART = (
+    "--combine sum needs a column that tells series apart, so add their phase or tariff"
+)
+_JOINED_FROM = 200_000
+_HOLD_US = HOLD_SECONDS * MICROSECONDS
+
+
+class Tally:
+    """Follows one topic's files, part by part, and writes what it finds in their read summaries."""
+
+    def __init__(self, rulebooks: Rulebooks) -> None:
+        self._rulebooks = rulebooks
+        self._part: InputFile | None = None
+        self._stretches: list[pl.DataFrame] = []
+        self._unjoined = self._replaced = 0
+        self._earlier: list[pl.DataFrame] = []
+        """The stretches of the finished parts, each with the part's number."""
+        self._parts: list[InputFile] = []
+        self._items: list[pl.DataFrame] = []
+        """Every declaration or order. They are few, and interleave without replacing each other."""
+
+    def add_samples(
+        self, file: InputFile, series: Coded, times_us: Ints, kilowatts: Floats
+    ) -> None:
+        hold_us = file.hold_seconds * MICROSECONDS
+        self._add(file, *stretches(Sorted.of(series, times_us), "power", kilowatts, hold_us))
+
+    def add_records(self, file: InputFile, decoded: Decoded) -> None:
+        if not len(rows := decoded.rows):
+            return
+        keys = decoded.keys if isinstance(decoded.keys, Coded) else coded(pl.Series(decoded.keys))
+        series, times_us = Coded(keys.names, keys.codes[rows.record]), rows.period * PERIOD_US
+        if isinstance(rows, Samples):
+            times_us += (rows.slot * SLOT_SECONDS * 1000 + rows.offset_ms) * 1000
+            self._add(
+                file, *stretches(Sorted.of(series, times_us), "power", rows.watts / 1000, _HOLD_US)
+            )
+            return
+        if isinstance(rows, SignalRows):
+            times_us += rows.second * MICROSECONDS
+        has_items = "market" in rows.columns
+        if has_items:
+            self._begin(file)
+            self._add_items(decoded, series)
+        # The rules say which of several submitted baselines counts.
+        are_versions = np.ptp(rows.columns.get("submitted_ms", rows.period[:1])) > 0
+        in_order = Sorted.of(series, times_us)
+        for quantity, values in _quantities(decoded):
+            found, replaced = stretches(in_order, quantity, values, keeps_all=has_items)
+            self._add(file, found, 0 if are_versions else replaced)
+
+    def end_part(self) -> None:
+        if (file := self._part) is None:
+            return
+        own = self._joined(file).with_columns(part=len(self._parts))
+        if file.options.combine == "sum" and self._replaced >= own["count"].sum() / 2 > 0:
+            raise file.refusal(f"most of its times have several values; {_ONLY_TOLD_APART}")
+        if self._replaced:
+            file.summary.warn(f"{_within(file)}{REPLACED}: {self._replaced:,}")
+        if self._earlier and not self._items:
+            self._tell_of_overlaps(file, own)
+        _warn_of_holds(file, own)
+        if file.input is METER_READINGS:
+            periods = (pl.col("last") - pl.col("first")) // PERIOD_US + 1
+            gaps = own.select((periods - pl.col("count")).clip(0).sum()).item()
+            file.summary.count("readings absent between the first and the last", gaps)
+        self._earlier.append(own)
+        self._parts.append(file)
+        self._part, self._stretches, self._unjoined, self._replaced = None, [], 0, 0
+
+    def finish(self) -> None:
+        by_file: dict[int, tuple[ReadSummary, list[pl.DataFrame]]] = {}
+        for part, own in zip(self._parts, self._earlier, strict=True):
+            by_file.setdefault(id(part.summary), (part.summary, []))[1].append(own)
+        for summary, found in by_file.values():
+            summary.series = series_lines(pl.concat(found))
+        if self._items:
+            for part, count in Counter(_replacing(pl.concat(self._items))["part"]).items():
+                file = self._parts[part]
+                file.summary.warn(
+                    f"{_within(file)}rows that replace an earlier, different one: {count:,}"
+                )
+
+    def _begin(self, file: InputFile) -> None:
+        if file is not self._part:
+            self.end_part()
+        self._part = file
+
+    def _add(self, file: InputFile, found: pl.DataFrame, replaced: int) -> None:
+        self._begin(file)
+        self._replaced += replaced
+        self._stretches.append(found)
+        self._unjoined += len(found)
+        if self._unjoined > max(_JOINED_FROM, 2 * len(self._stretches[0])):
+            self._stretches, self._unjoined = [self._joined(file)], 0
+
+    def _add_items(self, decoded: Decoded, series: Coded) -> None:
+        columns = decoded.rows.columns
+        named = {
+            n: columns[n] if n != "id" else columns[n].tolist() for n in _IDENTITY if n in columns
+        }
+        name = pl.Series(series.names, dtype=pl.String).gather(series.codes)
+        identity = pl.DataFrame({**named, "name": name, "period": decoded.rows.period})
+        amounts = columns["energy_wh" if "energy_wh" in columns else "capacity_w"]
+        by_sign = np.zeros(len(amounts), bool)
+        if isinstance(rows := decoded.rows, Declarations):
+            is_both_ways = np.isin(MARKETS, BOTH_WAYS_MARKETS)[rows.market]
+            by_sign = is_both_ways & self._rulebooks.is_second(rows.period)
+        items = pl.DataFrame({"key": identity.hash_rows(), "amount": amounts, "by_sign": by_sign})
+        self._items.append(items.with_columns(part=len(self._parts)))
+
+    def _joined(self, file: InputFile) -> pl.DataFrame:
+        parts = pl.concat(self._stretches, how="diagonal")
+        reached = pl.col("last").cum_max().shift().over(KEY)
+        # Rows that are far apart in a file are not compared, since that would take them all.
+        if not self._items and len(parts.sort("first").filter(pl.col("first") <= reached)):
+            file.summary.note_also("not in order of time; if a time comes again, the last counts")
+        return joined(parts, *KEY)
+
+    def _tell_of_overlaps(self, file: InputFile, own: pl.DataFrame) -> None:
+        since, until = pl.max_horizontal("first", "first_0"), pl.min_horizontal("last", "last_0")
+        both = own.join(pl.concat(self._earlier), KEY, suffix="_0").filter(since <= until)
+        if not len(both):
+            return
+        both = both.select("name", "part_0", since=since, until=until).sort("part_0", "name")
+        name, number, since_us, until_us = both.row(0)
+        other, count = self._parts[number], both["name"].n_unique()
+        overlap = (
+            f"overlaps {place_in_file(other.summary.path, other.within, None)} for {shown(name)}"
+            f"{f' and {count - 1:,} more' if count > 1 else ''}, from "
+            f"{format_time(since_us // MICROSECONDS)} to {format_time(until_us // MICROSECONDS)}"
+        )
+        if file.options.combine == "sum" and until_us > since_us:
+            raise file.refusal(f"it {overlap}; {_ONLY_TOLD_APART}, and join the files")
+        file.summary.warn(
+            f"{_within(file)}it {overlap}; where both have a time, its own value replaces the other"
+        )
+
+
+def _replacing(items: pl.DataFrame) -> pl.DataFrame:
+    """Where the sign is part of a row's identity, only a 0 replaces both signs."""
+    items, amount = items.filter(pl.col("key").is_duplicated()).with_row_index(), pl.col("amount")
+    of_each_sign = (items.filter(~pl.col("by_sign") | (amount * sign >= 0)) for sign in (1, -1))
+    found = pl.concat(own.filter(amount.diff().over("key") != 0) for own in of_each_sign)
+    return found.unique("index", maintain_order=True)
+
+
+def _within(file: InputFile) -> str:
+    return f"{file.within}: " if file.within else ""
+
+
+def _quantities(decoded: Decoded) -> Iterator[tuple[str, Floats]]:
+    if isinstance(decoded.rows, Prices):
+        yield "price", decoded.rows.price / 10**PRICE_DECIMALS
+    if isinstance(rows := decoded.rows, SignalRows) and rows.hold_seconds.any():
+        values = np.where(rows.hold_seconds > 0, rows.value, np.nan)
+        is_frequency = decoded.input is FREQUENCY
+        yield (
+            ("frequency", values / PARTS_OF_A_HERTZ)
+            if is_frequency
+            else ("setpoint", values / 1000)
+        )
+    if isinstance(rows, CommitmentRows):
+        yield "capacity", rows.capacity_w / 1000
+    for name, energy_wh in decoded.rows.columns.items():
+        if name.endswith("_wh") and (is_given := energy_wh != NOT_GIVEN).any():
+            kwh = energy_wh / 1000
+            kwh[~is_given] = np.nan
+            yield name.removesuffix("_wh"), kwh
+
+
+def _warn_of_holds(file: InputFile, own: pl.DataFrame) -> None:
+    step_us = own.filter(pl.col("quantity") == "power").select(pl.median("step")).item()
+    if step_us is None or file.summary.forms.keys() & {"JSON Lines", "JSON list"}:
+        return
+    if file.hold_seconds > file.usual_hold_seconds:
+        file.summary.warn(
+            f"each value is held for up to {lasting(file.hold_seconds * MICROSECONDS)}, though "
+            f"the rule asks for {SLOT_SECONDS}-second data; the held values were not measured"
+        )
+    if step_us > file.hold_seconds * MICROSECONDS and file.usual_hold_seconds == HOLD_SECONDS:
+        file.summary.warn(
+            f"its rows are about {step_us / MICROSECONDS:,.0f} s apart, and a value holds for at "
+            f"most {file.hold_seconds:,} s, so its periods will be incomplete; if it is logged "
+            "only on change, pass --hold-seconds with the longest time that a value may stand"
+        )

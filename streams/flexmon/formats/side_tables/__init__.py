@@ -1,0 +1,1 @@
+"""Tables that a command reads beside its records, such as bids or earlier months' accuracy."""
