@@ -14,6 +14,12 @@ from tests.support.records import agreement, baseline, declaration, key, order, 
 LEVEL = 100_000
 
 
+@pytest.fixture(params=[1, 2], ids="rulebook {}".format)
+def command(command, monkeypatch, request):
+    monkeypatch.setenv("FLEXMON_RULEBOOK", str(request.param))
+    return command
+
+
 def delivering(declared, delivered=None, side="consumption", market="day_ahead", point="P", **more):
     """A point whose meter shows that change, from an accurate baseline."""
     levels = {"consumption": 0, "production": 0, side: LEVEL}

@@ -7,8 +7,8 @@ from decimal import Decimal
 
 import pytest
 
-from tests.support.market import Market
-from tests.support.random_market import random_market
+from tests.support.commands import setting_flags
+from tests.support.random_market import random_market, some_rules
 from tests.support.records import iso
 
 # The periods straddle the start of February in Estonia.
@@ -25,14 +25,12 @@ def sums(rows, value, *keys):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_a_random_market(settle, seed):
-    chance, market = random.Random(seed), Market(["declared", "delivered"][seed % 2])
+    chance, (settings, market) = random.Random(seed), some_rules(seed, NIGHT)
     records = random_market(chance, 130, range(2, 6), start=NIGHT)
     records.append(("prices", records[0][1] | {"period_start": "2026-02-01T00:00:00+02:00"}))
     for record in records:
         market.add(*record)
-    done = settle(
-        records, "--as-of", iso(LATER), "--baseline-correction", market.correction, month="2026-02"
-    )
+    done = settle(records, "--as-of", iso(LATER), *setting_flags(settings), month="2026-02")
     statement, lines, operator, deliveries = map(
         done.table, ("statement", "lines", "operator", "deliveries")
     )

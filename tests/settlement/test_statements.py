@@ -171,10 +171,9 @@ def test_the_baselines_of_a_month_over_20_percent_are_not_used(settle, submitted
 def test_twelve_months_from_the_input_or_from_earlier_results(
     settle, saved, failed, flags, standing
 ):
-    january = [agreement(methodology=1), reading(0, 10)]
-    earlier = [
-        reading(0, 10, start=datetime.fromisoformat(f"{month}-09T00:00Z")) for month in failed
-    ]
+    january = [agreement(methodology=1), baseline(0, 1), reading(0, 10)]
+    starts = [datetime.fromisoformat(f"{month}-09T00:00Z") for month in failed]
+    earlier = [r for s in starts for r in (baseline(0, 1, start=s), reading(0, 10, start=s))]
     history = saved(
         "provider,month,error_pct\nA,2025-06,20.00\nB,2025-08,99\n"
         + "".join(f"A,{m},20.01\n" for m in failed)

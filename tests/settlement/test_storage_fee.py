@@ -1,5 +1,7 @@
 """Elering's guide to the balancing capacity fee for storage."""
 
+import csv
+
 import pytest
 
 from tests.support.commands import assert_one_line
@@ -132,8 +134,58 @@ def test_the_time_of_a_faulty_scheme_4_is_not_billed_to_the_supplier_before(sett
     assert ":4: storage_meter: scheme 4 needs" in done.stderr
 
 
-def test_a_change_of_brp_changes_no_fee_and_is_not_passed_over(settle):
-    later = agreement(brps=("A-BRP", "other"), valid_from=at(5))
-    done = settle([store(1), *flows(1, 1), agreement(valid_to=at(5)), later])
-    assert fees(done, "storage_totals", "role", "party")[0] == ("brp", "", 1000, 1000, 3.73)
-    assert "no BRP, or with several" in done.stdout
+@pytest.mark.parametrize("by_agreement", [False, True])
+def test_a_change_of_brp_changes_no_fee_and_splits_it_by_the_gross_energy(settle, by_agreement):
+    rows = [store(1, brp="X", valid_to=at(96)), store(1, brp="Y", valid_from=at(96))]
+    if by_agreement:
+        later = agreement(brps=("A-BRP", "Y"), valid_from=at(96))
+        rows = [store(1), agreement(brps=("A-BRP", "X"), valid_to=at(96)), later]
+    # Gross 6 and 2 MWh, of which 3 are exempt. The other 5 are shared 3 to 1.
+    assert fees(settle([*rows, *flows(5, 1), *flows(0, 2, day=3)]), "storage_totals", "party") == [
+        ("X", 2250, 3750, 13.99),
+        ("Y", 750, 1250, 4.66),
+        ("S", 3000, 5000, 18.65),
+    ]
+
+
+def test_each_brp_pays_the_tariff_of_its_own_time_and_an_unknown_one_is_not_guessed(settle):
+    rows = [store(1, brp="X"), store(1, valid_from=at(96)), store(1, brp="Y", valid_from=at(192))]
+    readings = [each for day in (0, 1, 2, 9) for each in flows(1, 1, day=day)]
+    done = settle(
+        [*rows, *readings], "--storage-tariff=2026-01-01=2", "--storage-tariff=2026-01-20=10"
+    )
+    assert fees(done, "storage_totals", "party") == [
+        ("", 1000, 1000, 2),
+        ("X", 1000, 1000, 2),
+        ("Y", 2000, 2000, 12),
+        ("S", 4000, 4000, 16),
+    ]
+    assert "BRP is not known" in done.stdout
+
+
+def test_each_supplier_and_brp_gets_its_own_points_with_the_seven_totals(settle):
+    rows = [
+        store(4, storage_meter="M", brp="X"),
+        store(3, point="Q", brp="X"),
+        store(1, "T", "rivals"),
+    ]
+    done = settle(
+        [*rows, *flows(4, 2), *flows(5, 4.5, "M"), *flows(2, 1, "Q"), *flows(1, 1, "rivals")]
+    )
+    seven = [
+        f"{n}_kwh" for n in ("given", "taken", "gross", "stored", "released", "exempt", "charged")
+    ]
+
+    def megawatt_hours(row):
+        return [float(kwh) / 1000 if kwh else None for kwh in pick(row, *seven)]
+
+    totals = {row["party"]: megawatt_hours(row) for row in done.table("storage_totals")}
+    for party in "SX":
+        assert totals[party] == [3, 6, 9, 5, 4.5, 3, 6]
+        with (done.directory / f"statements/{party}.storage.csv").open(newline="") as file:
+            assert {row["metering_point"]: megawatt_hours(row) for row in csv.DictReader(file)} == {
+                "P": [2, 4, 6, 5, 4.5, 2, 4],
+                "Q": [1, 2, 3, None, None, 1, 2],
+            }
+        page = (done.directory / f"statements/{party}.html").read_text()
+        assert [text in page for text in (">Q<", "double-counted", "rivals")] == [True, True, False]

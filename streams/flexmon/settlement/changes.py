@@ -6,7 +6,7 @@ import polars as pl
 import polars.selectors as cs
 
 from flexmon.errors import CannotRun
-from flexmon.settlement.tables import Tables
+from flexmon.settlement.units import Frames
 
 # For each table: its keys, its energy, and the amount that is compared.
 _COMPARED = {
@@ -17,8 +17,8 @@ _COMPARED = {
 _SCALES = {"amount_eur": 2, "exact_eur": 12}
 
 
-def read_earlier(path: Path) -> Tables:
-    """An earlier `--out` directory, or its statement.csv alone."""
+def read_earlier(path: Path) -> Frames:
+    """Read an earlier `--out` directory, or its statement.csv alone."""
     paths = (
         {name: path / f"{name}.csv" for name in _COMPARED} if path.is_dir() else {"statement": path}
     )
@@ -29,7 +29,7 @@ def read_earlier(path: Path) -> Tables:
     }
 
 
-def changes(earlier: Tables, tables: Tables) -> Tables:
+def changes(earlier: Frames, tables: Frames) -> Frames:
     found = {}
     for name, before in earlier.items():
         keys, energy, amount = _COMPARED[name]

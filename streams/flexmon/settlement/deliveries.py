@@ -1,91 +1,182 @@
 """The month's declarations, each with its verdict, its delivery and its agreement."""
 
+from collections import Counter
 from collections.abc import Collection
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from flexmon.engine.agreements import NONE
-from flexmon.engine.assess import Validations
-from flexmon.engine.keys import period_of, point_of
-from flexmon.engine.merge import StoredDeclarations
+from flexmon.columns import Flags, Ints, texts
+from flexmon.engine.facts.agreements import NONE
+from flexmon.engine.facts.declarations import StoredDeclarations
 from flexmon.engine.recomputation import Recomputation
+from flexmon.engine.stage import Scope
+from flexmon.engine.verdicts.validations import Validations
 from flexmon.progress import Show
-from flexmon.records.inputs import MARKETS, SIDES
+from flexmon.records.field_types import MARKETS, SIDES
+from flexmon.records.rows import NOT_GIVEN
 from flexmon.rules.agreements import Methodology
-from flexmon.rules.arrays import Ints
-from flexmon.rules.verdict import Reason, Verdict
+from flexmon.rules.direction import is_up
+from flexmon.rules.verdict import Judgement, Reason, Verdict, without_inaccurate_baselines
+from flexmon.settlement.stakes import Stake, stakes
+from flexmon.settlement.withholding import ASSUMED, BEFORE_THE_FILES, PENDING, UNKNOWN
+from flexmon.state.keys import period_of, point_of
+
+_EVIDENCE = ("meter_wh", "baseline_wh", "measured_wh")
+_NUMBERS = (
+    "point",
+    "period",
+    "market",
+    "side",
+    "declared_wh",
+    "delivered_wh",
+    "moved_wh",
+    "netted_wh",
+    "verdict",
+    "reason",
+    *_EVIDENCE,
+)
+_SCHEMA = pl.Schema(
+    {
+        **dict.fromkeys(_NUMBERS, pl.Int64()),
+        **dict.fromkeys(("final", "is_submitted", "lacks_earlier", "is_assumed"), pl.Boolean()),
+        **dict.fromkeys(("provider", "id", "provider_brp", "point_brp"), pl.String()),
+    }
+)
+
+
+class Judged(NamedTuple):
+    """A row for each declaration, and the findings that bear on them."""
+
+    rows: pl.DataFrame
+    stakes: list[Stake]
+    inputs: Counter[str]
+    """How many declared periods have each kind of input."""
 
 
 def deliveries(
-    known: Recomputation, periods: range, now_ms: int, inaccurate: Collection[str], show: Show
-) -> pl.DataFrame:
-    """Energy is net offtake. Only rows with a `point_brp` are under an agreement.
+    recomputation: Recomputation,
+    periods: range,
+    now_ms: int,
+    inaccurate: Collection[str],
+    show: Show,
+) -> Judged:
+    """Judge the month's declarations.
 
-    The baselines of an `inaccurate` provider are not used, so what rests on them is unverifiable.
+    Only those with a `point_brp` are under an agreement. Energy is net offtake. `inaccurate` are
+    the providers whose baselines failed this month.
     """
-    parts = [_rows(known.engine.assess(np.empty(0, np.int64), now_ms).validations)]
-    for assessment, share in known.assessments(
-        now_ms, periods, wait_for_stragglers=False, declared_only=True
-    ):
-        parts.append(_rows(assessment.validations))
+    parts, found, inputs = [pl.DataFrame(schema=_SCHEMA)], list[Stake](), Counter[str]()
+    for assessment, share in recomputation.assessments(Scope(now_ms, periods), declared_only=True):
+        judged = assessment.validations
+        parts.append(_rows(judged, recomputation.lacks_earlier_input(judged), inaccurate))
+        found += stakes(recomputation, assessment, inaccurate)
+        inputs.update(_inputs(judged))
         show("Judging", share)
-    rows, versions = pl.concat(parts, rechunk=True), known.engine.agreements.versions
-    agreement = rows["agreement"].replace(NONE, None)
+    rows = pl.concat(parts, rechunk=True)
+    unknown = (
+        pl.when("lacks_earlier")
+        .then(pl.lit(BEFORE_THE_FILES, UNKNOWN))
+        .when("is_assumed")
+        .then(pl.lit(ASSUMED, UNKNOWN))
+        .when(pl.col("verdict") == Verdict.PENDING)
+        .then(pl.lit(PENDING, UNKNOWN))
+    )
     rows = rows.with_columns(
-        metering_point=pl.Series(known.engine.points.names, dtype=pl.String)[rows["point"]],
+        pl.col(_EVIDENCE).replace(NOT_GIVEN, None),
+        _named(Verdict, pl.col("verdict")),
+        _named(Reason, pl.col("reason")),
+        pl.col("provider", "id", "provider_brp", "point_brp").replace("", None),
+        metering_point=pl.Series(recomputation.point_names, dtype=pl.String)[rows["point"]],
         market=pl.Series(MARKETS)[rows["market"]],
         side=pl.Series(SIDES)[rows["side"]],
-        direction=pl.when(pl.col("declared_wh") < 0).then(pl.lit("up")).otherwise(pl.lit("down")),
-        provider=pl.col("provider").replace("", None),
-        id=pl.col("id").replace("", None),
-        **{
-            n: pl.Series(versions.columns[n].tolist(), dtype=pl.String).gather(agreement)
-            for n in ("provider_brp", "point_brp")
-        },
+        direction=pl.when(is_up(pl.col("declared_wh")))
+        .then(pl.lit("up"))
+        .otherwise(pl.lit("down")),
+        unknown=unknown,
+        unproven=pl.lit(None, UNKNOWN),
     )
-    unusable = (
-        pl.col("is_submitted")
-        & pl.col("point_brp").is_not_null()
-        & pl.col("provider").is_in(list(inaccurate))
-    )
+    return Judged(rows.drop("lacks_earlier", "is_assumed"), found, inputs)
 
-    def unless_unusable(name: str, value: int | bool) -> pl.Expr:
-        return pl.when(unusable).then(value).otherwise(name).alias(name)
 
+def closed(rows: pl.DataFrame) -> pl.DataFrame:
+    """At an issue, what a point still lacks the data for is `unproven`, and not delivered."""
+    is_unproven = pl.col("unknown").is_in([ASSUMED, PENDING]).fill_null(False)
     return rows.with_columns(
-        _named(Verdict, unless_unusable("verdict", Verdict.UNVERIFIABLE.value)),
-        _named(Reason, unless_unusable("reason", Reason.BASELINE_INACCURATE.value)),
-        unless_unusable("delivered_wh", 0),
-        unless_unusable("final", True),
-    ).drop("point", "agreement")
+        pl.col("delivered_wh", "moved_wh", "netted_wh") * ~is_unproven,
+        pl.col("final") & ~is_unproven,
+        unknown=pl.when(~is_unproven).then("unknown"),
+        unproven=pl.when(is_unproven).then("unknown"),
+    )
 
 
-def _rows(judged: Validations) -> pl.DataFrame:
-    declared, judgement = judged.known.declared, judged.judgement
+def _inputs(judged: Validations) -> dict[str, int]:
+    totals = judged.known.periods.totals
+    return {
+        "declarations": len(totals),
+        "telemetry": int(np.count_nonzero(totals.samples)),
+        "meter readings": int(totals.has_reading.sum()),
+        "baselines": int(np.count_nonzero(judged.known.plans.baseline_stamp)),
+    }
+
+
+def _rows(judged: Validations, lacks_earlier: Flags, inaccurate: Collection[str]) -> pl.DataFrame:
+    declared, of_periods = judged.known.declared, judged.judgement
     row, others = declared.row, len(declared.uncounted)
 
-    def column(counted: Ints, uncounted: Ints | int) -> Ints:
+    def column(counted: Ints | Flags, uncounted: Ints | int) -> Ints:
         return np.concatenate([counted, np.broadcast_to(uncounted, others)], dtype=np.int64)
 
+    def if_known(is_known: Flags, energy_wh: Ints) -> Ints:
+        return column(np.where(is_known, energy_wh, NOT_GIVEN)[row], NOT_GIVEN)
+
+    current = judged.known.periods
     both = StoredDeclarations.concat([declared.counted, declared.uncounted])
+    agreement, versions = column(declared.agreement, NONE), declared.agreements.versions
+    is_submitted = column(judged.methodology[row], 0) == Methodology.SUBMITTED
+    delivered_wh = column(judged.shares_wh, 0)
+    judgement = without_inaccurate_baselines(
+        Judgement(
+            verdict=column(of_periods.verdict[row], Verdict.UNVERIFIABLE),
+            reason=column(of_periods.reason[row], declared.uncounted_reason),
+            final=np.append(of_periods.final[row], np.ones(others, bool)),
+            delivered_wh=delivered_wh,
+            imbalance_wh=both.net_change_wh - delivered_wh,
+        ),
+        is_submitted & (agreement != NONE) & np.isin(both.provider, texts(list(inaccurate))),
+    )
     return pl.DataFrame(
         {
             "point": point_of(both.key),
             "period": period_of(both.key),
-            "provider": pl.Series(both.provider.tolist(), dtype=pl.String),
             "market": both.market,
             "side": both.side,
-            "id": pl.Series(both.id.tolist(), dtype=pl.String),
             "declared_wh": both.net_change_wh,
-            "delivered_wh": column(judged.shares_wh, 0),
-            "verdict": column(judgement.verdict[row], Verdict.UNVERIFIABLE),
-            "reason": column(judgement.reason[row], declared.uncounted_reason),
-            "final": np.append(judgement.final[row], np.ones(others, bool)),
-            "agreement": column(declared.agreement, NONE),
-            "is_submitted": column(judged.methodology[row], 0) == Methodology.SUBMITTED,
-        }
+            "delivered_wh": judgement.delivered_wh,
+            "moved_wh": column(np.abs(judged.moved_wh), 0) * judgement.is_measured,
+            "netted_wh": column(judged.netted_wh, 0) * judgement.is_measured,
+            "verdict": judgement.verdict,
+            "reason": judgement.reason,
+            "meter_wh": if_known(current.has_reading, current.meter_wh),
+            "baseline_wh": if_known(judged.has_baseline, judged.baseline_wh),
+            "measured_wh": if_known(
+                judged.has_measurement & judged.by_telemetry, judged.measured_wh
+            ),
+            "final": judgement.final,
+            "is_submitted": is_submitted,
+            "lacks_earlier": column(lacks_earlier[row], 0) > 0,
+            "is_assumed": judgement.is_measured
+            & ~is_submitted
+            & (column(judged.derived.is_assumed[row], 0) > 0),
+            "provider": both.provider.tolist(),
+            "id": both.id.tolist(),
+            # The empty name that is added last is the one at NONE.
+            "provider_brp": np.append(versions.provider_brp, "")[agreement].tolist(),
+            "point_brp": np.append(versions.point_brp, "")[agreement].tolist(),
+        },
+        _SCHEMA,
     )
 
 

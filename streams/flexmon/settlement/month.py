@@ -1,91 +1,116 @@
 """Settling a month."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
 
-from flexmon.engine.agreements import Overlap
-from flexmon.engine.portfolios import accuracy_results, point_accuracy
+from flexmon.engine.facts.agreements import Overlap
+from flexmon.engine.portfolios.providers import History
 from flexmon.engine.recomputation import Recomputation
 from flexmon.progress import Show
-from flexmon.records.outputs import BaselineAccuracyResult, PointAccuracy
-from flexmon.rules.accuracy import MONTHS_LOOKED_BACK
-from flexmon.rules.months import month_name, periods_of
+from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult, PointAccuracy
+from flexmon.rules.months import periods_of
+from flexmon.rules.settlement import Order
 from flexmon.settings import Money
-from flexmon.settlement.deliveries import deliveries
-from flexmon.settlement.pooling import Outcome, capped, month_orders, outcomes
+from flexmon.settlement.deliveries import closed, deliveries
+from flexmon.settlement.pooling import Outcome, PoolId, capped, month_orders, outcomes
+from flexmon.settlement.reserves import Reserves, settle_commitments, with_unordered_fcr
+from flexmon.settlement.stakes import Stake
 from flexmon.settlement.storage import Fee, StorageFees
-
-History = Mapping[str, Mapping[int, bool]]
-"""Whether each provider passed in earlier months."""
+from flexmon.settlement.unordered_stakes import unordered_stakes
+from flexmon.settlement.withholding import STOPS_AN_ISSUE
 
 
 @dataclass(frozen=True)
 class Settlement:
+    """A month's pools, deliveries, accuracy and storage fees."""
+
     month: int
-    as_of_ms: int
+    orders: dict[PoolId, list[Order]]
+    prices: dict[int, dict[str, int]]
+    """By period and kind, for the periods that have an order."""
     outcomes: list[Outcome]
     deliveries: pl.DataFrame
     accuracy: list[BaselineAccuracyResult]
     point_accuracy: dict[str, list[PointAccuracy]]
+    missing_baselines: dict[str, dict[str, int]]
+    """By provider and point."""
     fees: list[Fee]
     overlaps: list[Overlap]
+    stakes: list[Stake]
+    reserves: Reserves
+    unordered: list[Outcome]
+    """The pools of FCR that is declared, and needs no order."""
+    inputs: Counter[str]
+    """How much of each kind of input the month has, to notice later that one is left out."""
+
+    @property
+    def all_outcomes(self) -> list[Outcome]:
+        return [*self.outcomes, *self.unordered, *self.reserves.outcomes.values()]
+
+    def obstacles(self) -> Iterator[tuple[int, str]]:
+        """The period and the reason of each thing that stops an issue."""
+        of_pools = ((outcome.pool.period, outcome.withheld) for outcome in self.all_outcomes)
+        for period, reason in (*of_pools, *((f.period.first, f.withheld) for f in self.fees)):
+            if reason and reason in STOPS_AN_ISSUE:
+                yield period, reason
 
 
 def settle(
-    known: Recomputation,
+    recomputation: Recomputation,
     storage: StorageFees,
     month: int,
     now_ms: int,
     money: Money,
     history: History,
     show: Show,
+    *,
+    closes: bool,
 ) -> Settlement:
-    engine, periods = known.engine, periods_of(month)
-    storage.begin(engine)
-    scoring = engine.agreements.any_submit_baselines
-    first = periods_of(month - MONTHS_LOOKED_BACK + 1).start if scoring else periods.start
-    for metered in known.metered(range(first, periods.stop)) if scoring or storage.periods else ():
-        show("Adding up the readings", None)
-        storage.add(metered)
-        if scoring:
-            known.subtotals.score(metered)
-    accuracy = _accuracy(known, month, history)
-
+    """With `closes`, nothing waits for a point's data any longer."""
+    periods = periods_of(month)
+    show("Adding up the readings", None)
+    fees = list(storage.fees(recomputation))
+    accuracy = recomputation.accuracy(month, history)
     inaccurate = [result.provider for result in accuracy if not result.passes]
-    orders = month_orders(known, periods)
-    rows = capped(deliveries(known, periods, now_ms, inaccurate, show), orders)
-    overlaps = engine.agreements.overlaps(engine.points)
+    orders = month_orders(recomputation, periods)
+    rows, stakes, inputs = deliveries(recomputation, periods, now_ms, inaccurate, show)
+    rows = capped(closed(rows) if closes else rows, orders)
+    stakes += unordered_stakes(recomputation, rows, orders, periods, now_ms)
+    rows = rows.drop("point")
+    ordered = list(outcomes(recomputation, rows, orders, money, periods, now_ms))
+    show("Judging the reserves", None)
+    reserves = settle_commitments(recomputation, rows, orders, periods, now_ms)
+    second_from = recomputation.rulebooks.second_from
+    rows, unordered = with_unordered_fcr(rows, reserves.capacities, second_from)
+    overlaps = recomputation.overlaps()
+    inputs.update(
+        storage.inputs,
+        orders=sum(1 for _ in recomputation.orders(periods)),
+        agreements=len(recomputation.agreements()),
+        commitments=reserves.commitments,
+    )
     return Settlement(
         month=month,
-        as_of_ms=now_ms,
-        outcomes=list(outcomes(known, rows, orders, money, periods, now_ms)),
+        orders=orders,
+        prices={period: recomputation.price_at(period) for period in {p.period for p in orders}},
+        outcomes=ordered,
+        reserves=reserves,
+        unordered=unordered,
         deliveries=rows,
         accuracy=accuracy,
         point_accuracy={
-            result.provider: _by_point(known, month, result.provider) for result in accuracy
+            result.provider: recomputation.point_accuracy(month, result.provider)
+            for result in accuracy
+            if result.error_pct is not None
         },
-        fees=list(storage.fees()),
+        missing_baselines={
+            r.provider: recomputation.missing_baselines(month, r.provider) for r in accuracy
+        },
+        fees=fees,
+        stakes=stakes,
         overlaps=sorted(o for o in overlaps if o.first < periods.stop and o.end > periods.start),
+        inputs=+inputs,
     )
-
-
-def _accuracy(known: Recomputation, month: int, history: History) -> list[BaselineAccuracyResult]:
-    """An earlier month's result stands as given, even if the input has some of that month."""
-    known.portfolios.take_subtotals(known.subtotals.take_changed())
-    found = []
-    for (_, provider), state in known.portfolios.months.all():
-        earlier = {m: passed for m, passed in history.get(provider, {}).items() if m < month}
-        results = accuracy_results(provider, state, known.engine.rules, earlier)
-        found += [result for result in results if result.month == month_name(month)]
-    return sorted(found, key=lambda result: result.provider)
-
-
-def _by_point(known: Recomputation, month: int, provider: str) -> list[PointAccuracy]:
-    rows = known.subtotals.scores.points((month, provider))
-    total_wh = sum(rows.volumes_wh)
-    scores = zip(known.engine.points.name(rows.key), rows.errors, rows.volumes_wh, strict=True)
-    return [
-        point_accuracy(*score, total_wh) for score in sorted(scores, key=lambda s: (-s[1], s[0]))
-    ]

@@ -1,13 +1,14 @@
 """Each pool of orders against its deliveries: its lines, or the reason why it is withheld."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from flexmon.engine.portfolios.providers import order_id
 from flexmon.engine.recomputation import Recomputation
 from flexmon.rules import pools
 from flexmon.rules.agreements import is_valid
@@ -17,11 +18,15 @@ from flexmon.rules.periods import PERIOD_SECONDS
 from flexmon.rules.settlement import Delivery, Line, MissingPrice, Order, Pool, lines
 from flexmon.rules.shares import apportion
 from flexmon.settings import Money
+from flexmon.settlement.withholding import UNKNOWN, missing_price
 
 POOL = ["period", "provider", "market", "direction"]
+_CAUSES: list[str] = UNKNOWN.categories.to_list()
 
 
 class PoolId(NamedTuple):
+    """What the orders of one pool have in common."""
+
     period: int
     provider: str
     market: str
@@ -30,12 +35,21 @@ class PoolId(NamedTuple):
 
 @dataclass
 class Outcome:
+    """How one pool is settled: its lines, or why it is withheld."""
+
     pool: PoolId
-    ordered_wh: int
-    brps: set[str]
-    """Those whose balance it bears on."""
+    ordered_wh: int = 0
+    brps: set[str] = field(default_factory=set)
+    """The BRPs whose balance the pool bears on."""
+    delivered_wh: int = 0
+    netted_wh: int = 0
+    """The points' changes, summed before any is capped. No money rests on it."""
+    short_wh: tuple[int, int] = (0, 0)
+    """The least and the most. They differ while something is still to be judged."""
     provisional: bool = False
     withheld: str | None = None
+    unproven: str | None = None
+    """Why some of it is settled as not delivered, at an issue."""
     lines: list[Line] = field(default_factory=list)
 
 
@@ -43,24 +57,31 @@ class Outcome:
 class _Declared:
     deliveries: list[Delivery] = field(default_factory=list)
     by_provider_brp: Counter[str] = field(default_factory=Counter)
-    pending: int = 0
-    provisional: int = 0
+    sums: Counter[str] = field(default_factory=Counter)
+    """The counts and the energies that `_by_pool` names."""
+    unknown: set[str | None] = field(default_factory=set)
+    unproven: set[str | None] = field(default_factory=set)
 
 
-def month_orders(known: Recomputation, periods: range) -> dict[PoolId, list[Order]]:
-    """In order of id, so that the input's order cannot decide who gets an odd watt-hour."""
+def first_cause(causes: Collection[str | None]) -> str | None:
+    """The one to name, of the reasons why a pool's deliveries are unknown."""
+    return next((cause for cause in _CAUSES if cause in causes), None)
+
+
+def month_orders(recomputation: Recomputation, periods: range) -> dict[PoolId, list[Order]]:
+    """Each pool's orders, sorted by id so that input order cannot decide an odd watt-hour."""
     found = {
         PoolId(period, provider, *name.split("|")): [
-            Order(o.energy_wh, o.price) for _, o in sorted(orders.items())
+            Order(o.energy_wh, o.price, order_id(id_)) for id_, o in sorted(orders.items())
         ]
-        for (period, provider), state in known.portfolios.periods.all(periods.start, periods.stop)
-        for name, orders in state.orders.items()
+        for period, provider, by_pool in recomputation.orders(periods)
+        for name, orders in by_pool.items()
     }
     return dict(sorted(found.items()))
 
 
 def capped(rows: pl.DataFrame, orders: dict[PoolId, list[Order]]) -> pl.DataFrame:
-    """Adds `settled_wh`: each delivery's share of its pool, without a sign. Null if it has none."""
+    """Add `settled_wh`: each delivery's unsigned share of its pool, or null if it has no pool."""
     ordered = pl.DataFrame(
         [(*pool, sum(order.energy_wh for order in own)) for pool, own in orders.items()],
         {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String), "ordered_wh": pl.Int64},
@@ -85,7 +106,7 @@ def capped(rows: pl.DataFrame, orders: dict[PoolId, list[Order]]) -> pl.DataFram
 
 
 def outcomes(
-    known: Recomputation,
+    recomputation: Recomputation,
     rows: pl.DataFrame,
     orders: dict[PoolId, list[Order]],
     money: Money,
@@ -95,29 +116,38 @@ def outcomes(
     by_pool = _by_pool(rows, accuracy_is_open=now_ms < month.stop * PERIOD_SECONDS * 1000)
     buy_reference = as_price(money.buy_reference) if money.socialise_purchases else None
     passed = has_passed(deadline_ms(np.array(month)), now_ms).tolist()
-    agreed = _ProvidersBrps(known)
+    agreed = _ProvidersBrps(recomputation)
     for pool, own in orders.items():
         declared = by_pool.get(pool, _Declared())
+        sums, ordered_wh = declared.sums, sum(order.energy_wh for order in own)
         provider_brps = dict(sorted(declared.by_provider_brp.items())) or agreed.at(pool)
         brps = {*provider_brps, *(delivery.point_brp for delivery in declared.deliveries)}
         status = pools.status(
             declarations=len(declared.deliveries),
-            pending=declared.pending,
-            provisional=declared.provisional,
+            pending=sums["unknown_count"],
+            provisional=sums["provisional"],
             deadline_passed=passed[pool.period - month.start],
         )
+        awaits_declarations = status == "pending" and not declared.deliveries
         outcome = Outcome(
-            pool, sum(order.energy_wh for order in own), brps, status == "provisional"
+            pool=pool,
+            ordered_wh=ordered_wh,
+            brps=brps,
+            delivered_wh=pools.counted_wh(ordered_wh, sums["known_wh"]),
+            netted_wh=sums["netted_wh"],
+            short_wh=pools.shortfall_range_wh(
+                ordered_wh, sums["known_wh"], None if awaits_declarations else sums["unknown_wh"]
+            ),
+            provisional=status == "provisional",
+            unproven=first_cause(declared.unproven),
         )
         if status == "pending":
-            outcome.withheld = (
-                "a verdict is pending" if declared.pending else "no declaration has come yet"
-            )
+            outcome.withheld = first_cause(declared.unknown) or "no declaration has come yet"
         elif not declared.deliveries and len(provider_brps) != 1:
             lacking = "several BRPs" if provider_brps else "no agreement"
             outcome.withheld = f"the provider has {lacking} in this period"
         else:
-            prices = known.prices.at(pool.period)
+            prices = recomputation.price_at(pool.period)
             try:
                 outcome.lines = lines(
                     Pool(
@@ -132,40 +162,60 @@ def outcomes(
                     )
                 )
             except MissingPrice as missing:
-                outcome.withheld = f"the {missing} price is missing"
+                outcome.withheld = missing_price(missing)
         yield outcome
 
 
 def _by_pool(rows: pl.DataFrame, *, accuracy_is_open: bool) -> dict[Any, _Declared]:
-    """Until the month ends, its accuracy can still change what submitted baselines are worth."""
+    """Sum the deliveries of each pool.
+
+    Those on submitted baselines are provisional until the month ends, since its accuracy can still
+    change what they are worth.
+    """
     provisional = ~pl.col("final") | (pl.col("is_submitted") & accuracy_is_open)
+    is_unknown = pl.col("unknown").is_not_null()
+    declared_wh, delivered_wh = pl.col("declared_wh").abs(), pl.col("delivered_wh").abs()
+    # Where the pool is capped, the part that moves to the other side shrinks with the rest.
+    moved_wh = (
+        pl.col("moved_wh").cast(pl.Int128) * pl.col("settled_wh") // delivered_wh.clip(1)
+    ).cast(pl.Int64)
     groups = (
         rows.drop_nulls("settled_wh")
         .group_by(
             *POOL, "point_brp", "provider_brp", on_consumption_side=pl.col("side") == "consumption"
         )
         .agg(
-            pl.sum("settled_wh"),
-            pl.col("declared_wh").abs().sum(),
-            pending=(pl.col("verdict") == "pending").sum(),
+            pl.min("unknown", "unproven"),
+            pl.sum("settled_wh", "netted_wh"),
+            moved_wh=moved_wh.sum(),
+            declared_wh=declared_wh.sum(),
+            known_wh=(delivered_wh * ~is_unknown).sum(),
+            unknown_wh=(declared_wh * is_unknown).sum(),
+            unknown_count=is_unknown.sum(),
             provisional=provisional.sum(),
         )
     )
     found: defaultdict[Any, _Declared] = defaultdict(_Declared)
     for row in groups.iter_rows():
-        declared, delivery = found[row[:4]], Delivery(*row[4:8])
-        declared.deliveries.append(delivery)
-        declared.by_provider_brp[delivery.provider_brp] += row[8]
-        declared.pending += row[9]
-        declared.provisional += row[10]
+        declared, (point_brp, provider_brp, on_consumption_side) = found[row[:4]], row[4:7]
+        declared.unknown.add(row[7])
+        declared.unproven.add(row[8])
+        sums = dict(zip(groups.columns[9:], row[9:], strict=True))
+        stays_wh = sums["settled_wh"] - sums["moved_wh"]
+        declared.deliveries += [
+            Delivery(point_brp, provider_brp, on_consumption_side, stays_wh),
+            Delivery(point_brp, provider_brp, not on_consumption_side, sums["moved_wh"]),
+        ]
+        declared.by_provider_brp[provider_brp] += sums["declared_wh"]
+        declared.sums.update(sums)
     return found
 
 
 class _ProvidersBrps:
-    """For an order that nobody declared for: the BRPs in the provider's agreements."""
+    """The BRPs in each provider's agreements, for an order that has no declaration."""
 
-    def __init__(self, known: Recomputation) -> None:
-        current = known.engine.agreements.current
+    def __init__(self, recomputation: Recomputation) -> None:
+        current = recomputation.agreements()
         self._spans: defaultdict[str, set[tuple[str, Any, Any]]] = defaultdict(set)
         columns = (
             current.provider,

@@ -1,64 +1,60 @@
 """The storage fee for each storage period of a month."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
 import numpy as np
 
-from flexmon.engine.engine import Engine
-from flexmon.engine.scores import Metered
+from flexmon.columns import sums_by
+from flexmon.engine.facts.totals import Metered
+from flexmon.engine.recomputation import Recomputation
 from flexmon.errors import CannotRun
-from flexmon.records.batch import Batch
-from flexmon.records.columns import sums_by
+from flexmon.records.decoded import Decoded
 from flexmon.records.faults import shown
-from flexmon.records.outputs import Rejected
-from flexmon.records.rows import NO_END, Decoded, Stores
+from flexmon.records.inputs.storage import StorageRows
+from flexmon.records.outputs.rejected import Rejected
+from flexmon.records.rows import NO_END
 from flexmon.rules.money import as_price
 from flexmon.rules.months import first_period_of
 from flexmon.rules.shares import apportion
-from flexmon.rules.storage_fee import HYBRID_SCHEME, Flows, charged_wh, exempt_wh
+from flexmon.rules.storage_fee import HYBRID_SCHEME, Flows, charged_wh
+from flexmon.settlement.storage_periods import Span, StoragePeriod, storage_periods
+from flexmon.settlement.withholding import NO_TARIFF
 
 
 @dataclass
-class StoragePeriod:
-    point: str
+class Share:
+    """The flows and the fee of a storage period, or of one BRP's part of it."""
+
     first: int
     end: int
-    scheme: int
-    supplier: str
-    storage_meter: str
-    brps: set[str]
-    origin: Batch
+    grid: Flows
+    store: Flows | None
+    charged_wh: int = 0
+    amount: int = 0
 
     @property
-    def brp(self) -> str | None:
-        """The fee is for the whole storage period, so it has a BRP only if that had just one."""
-        return min(self.brps) if len(self.brps) == 1 else None
-
-    @property
-    def terms(self) -> tuple[object, ...]:
-        return self.scheme, self.supplier, self.storage_meter
+    def exempt_wh(self) -> int:
+        return sum(self.grid) - self.charged_wh
 
 
 @dataclass
 class Fee:
+    """One storage period's fee, and how its BRPs share it."""
+
     period: StoragePeriod
-    grid: Flows
-    store: Flows | None
-    missing_readings: int
-    amount: int = 0
+    whole: Share
+    by_brp: list[tuple[str, Share]]
+    missing_readings: int = 0
     withheld: str | None = None
 
     @property
-    def exempt_wh(self) -> int:
-        return exempt_wh(self.grid, self.store)
-
-    @property
-    def charged_wh(self) -> int:
-        return charged_wh(self.grid, self.store)
+    def brp(self) -> str | None:
+        """The BRP, if the storage period had just one."""
+        return (self.by_brp[0][0] or None) if len(self.by_brp) == 1 else None
 
 
 def parse_tariffs(texts: tuple[str, ...]) -> dict[int, int]:
@@ -74,108 +70,106 @@ def parse_tariffs(texts: tuple[str, ...]) -> dict[int, int]:
 
 
 class StorageFees:
-    """Takes the rows; then `begin`; then the month's readings; then gives the fees."""
+    """Collects the rows of `--storage`, and works out each storage period's fee."""
 
     def __init__(self, month: range, tariffs: dict[int, int]) -> None:
         self._month, self._tariffs = month, tariffs
         self._rows: defaultdict[str, dict[int, StoragePeriod]] = defaultdict(dict)
-        self.periods: list[StoragePeriod] = []
         self.rejected: list[Rejected] = []
+        self.inputs = Counter[str]()
 
-    def take(self, decoded: Decoded) -> None:
+    def ingest(self, decoded: Decoded) -> None:
         rows = decoded.rows
-        assert isinstance(rows, Stores)
+        assert isinstance(rows, StorageRows)
         columns = (c.tolist() for name, c in rows.columns.items() if name != "record")
-        for i, (point, *fields, brp) in enumerate(zip(decoded.points, *columns, strict=True)):
-            row = StoragePeriod(point, *fields, {brp} - {""}, decoded.batch.take(np.array([i])))  # type: ignore[call-arg]
-            self._rows[point][row.first] = row
+        for i, fields in enumerate(zip(decoded.keys, *columns, strict=True)):
+            row = StoragePeriod(*fields, origin=decoded.batch.take(np.array([i])))  # type: ignore[misc]
+            self._rows[row.point][row.first] = row
 
-    def begin(self, engine: Engine) -> None:
-        self._points = engine.points
-        for _, rows in sorted(self._rows.items()):
-            self.periods += self._storage_periods([row for _, row in sorted(rows.items())])
+    def fees(self, recomputation: Recomputation) -> Iterator[Fee]:
+        periods = list(self._periods(recomputation))
+        self._begin(recomputation, periods)
+        self.inputs["storage points"] = len(self._rows)
+        for metered in recomputation.metered(self._month) if self._rows else ():
+            self._add(metered)
+            self.inputs["meter readings"] += len(metered)
+        return map(self._fee, periods)
+
+    def _periods(self, recomputation: Recomputation) -> Iterator[StoragePeriod]:
+        current = recomputation.agreements()
+        for point, rows in sorted(self._rows.items()):
+            number = recomputation.point_number(point)
+            places = [0, 0] if number is None else current.key.searchsorted([number, number + 1])
+            own = current.take(slice(*places))
+            agreed = list(map(Span, own.first.tolist(), own.end.tolist(), own.point_brp))
+            yield from storage_periods(
+                [row for _, row in sorted(rows.items())], agreed, self._month
+            )
+
+    def _begin(self, recomputation: Recomputation, periods: list[StoragePeriod]) -> None:
+        self._point_number = recomputation.point_number
         edges = {
             self._key(meter, edge)
-            for period in self.periods
+            for period in periods
             for meter in (period.point, period.storage_meter)
-            for edge in self._tariff_edges(period)
+            for edge in (*self._tariff_edges(period), *(span.first for span in period.spans))
         }
         self._edges = np.array(sorted(edges), np.int64)
         self._sums = np.zeros((3, len(edges) + 1), np.int64)
-        _add_brps_by_agreement(engine, self.periods)
 
-    def add(self, metered: Metered) -> None:
-        if self.periods:
-            spans = self._edges.searchsorted(metered.point << 32 | metered.period, "right")
-            columns = (
-                metered.consumption_wh,
-                metered.production_wh,
-                np.ones(len(metered), np.int64),
+    def _add(self, metered: Metered) -> None:
+        spans = self._edges.searchsorted(metered.point << 32 | metered.period, "right")
+        columns = metered.consumption_wh, metered.production_wh, np.ones(len(metered), np.int64)
+        self._sums += [sums_by(spans, column, self._sums.shape[1]) for column in columns]
+
+    def _fee(self, period: StoragePeriod) -> Fee:
+        is_hybrid = period.scheme == HYBRID_SCHEME
+
+        def share(first: int, end: int) -> Share:
+            store = self._flows(period.storage_meter, first, end)[0] if is_hybrid else None
+            return Share(first, end, self._flows(period.point, first, end)[0], store)
+
+        by_brp = [(span.brp, share(span.first, span.end)) for span in period.spans]
+        fee = Fee(period, share(period.first, period.end), by_brp)
+        meters = [period.point, period.storage_meter][: 1 + is_hybrid]
+        readings = [self._flows(meter, period.first, period.end)[1] for meter in meters]
+        fee.missing_readings = len(meters) * (period.end - period.first) - sum(readings)
+        if is_hybrid and (not readings[1] or period.storage_meter == period.point):
+            is_named = period.storage_meter not in ("", period.point)
+            lacking = (
+                f"{shown(period.storage_meter)} has no readings" if is_named else "none is named"
             )
-            self._sums += [sums_by(spans, column, self._sums.shape[1]) for column in columns]
+            fee.withheld = f"scheme 4 needs the store's own meter, and {lacking}"
+            self.rejected += period.origin.reject({0: f"storage_meter: {fee.withheld}"})
+        elif not readings[0]:
+            fee.withheld = "the point has no readings"
+        elif period.first < min(self._tariffs, default=NO_END):
+            fee.withheld = NO_TARIFF
+        else:
+            self._charge(fee)
+        return fee
 
-    def fees(self) -> Iterator[Fee]:
-        for period in self.periods:
-            length = period.end - period.first
-            grid, readings = self._flows(period.point, period.first, period.end)
-            fee = Fee(period, grid, None, length - readings)
-            if period.scheme == HYBRID_SCHEME:
-                fee.store, store_readings = self._flows(
-                    period.storage_meter, period.first, period.end
-                )
-                fee.missing_readings += length - store_readings
-                if not store_readings or period.storage_meter == period.point:
-                    is_named = period.storage_meter not in ("", period.point)
-                    lacking = (
-                        f"{shown(period.storage_meter)} has no readings"
-                        if is_named
-                        else "none is named"
-                    )
-                    fee.withheld = f"scheme 4 needs the store's own meter, and {lacking}"
-                    self.rejected += period.origin.reject({0: f"storage_meter: {fee.withheld}"})
-            if not readings:
-                fee.withheld = fee.withheld or "the point has no readings"
-            if period.first < min(self._tariffs, default=NO_END):
-                fee.withheld = fee.withheld or "no tariff is set for its start"
-            fee.amount = 0 if fee.withheld else self._amount(fee)
-            yield fee
+    def _charge(self, fee: Fee) -> None:
+        """Share the charged energy by the gross energy: among the tariffs, and then the BRPs."""
+        point, whole, shares = fee.period.point, fee.whole, [share for _, share in fee.by_brp]
 
-    def _storage_periods(self, rows: list[StoragePeriod]) -> list[StoragePeriod]:
-        """Where rows overlap, the one that starts last holds."""
-        month, found = self._month, list[StoragePeriod]()
-        edges = {
-            month.start,
-            month.stop,
-            *(e for row in rows for e in (row.first, row.end) if e in month),
-        }
-        for first, end in pairwise(sorted(edges)):
-            for row in [row for row in rows if row.first <= first < row.end][-1:]:
-                if found and (found[-1].end, found[-1].terms) == (first, row.terms):
-                    found[-1].end, found[-1].brps = end, found[-1].brps | row.brps
-                else:
-                    found.append(replace(row, first=first, end=end))
-        return found
+        def shared(energy_wh: int, spans: list[tuple[int, int]]) -> list[int]:
+            gross_wh = [sum(self._flows(point, *span)[0]) for span in spans]
+            return apportion(energy_wh, gross_wh) if energy_wh else [0] * len(spans)
 
-    def _amount(self, fee: Fee) -> int:
-        """At a change of tariff the charged energy is shared by the gross energy on each side."""
+        whole.charged_wh = charged_wh(whole.grid, whole.store)
         spans = list(pairwise(self._tariff_edges(fee.period)))
-        gross_wh = [sum(self._flows(fee.period.point, *span)[0]) for span in spans]
-        if not fee.charged_wh:
-            return 0
-        prices = (
-            [p for start, p in self._tariffs.items() if start <= first][-1] for first, _ in spans
-        )
-        return sum(
-            wh * price
-            for wh, price in zip(apportion(fee.charged_wh, gross_wh), prices, strict=True)
-        )
+        for (first, end), energy_wh in zip(spans, shared(whole.charged_wh, spans), strict=True):
+            price = [price for start, price in self._tariffs.items() if start <= first][-1]
+            whole.amount += energy_wh * price
+            within = [(max(share.first, first), min(share.end, end)) for share in shares]
+            for share, part_wh in zip(shares, shared(energy_wh, within), strict=True):
+                share.charged_wh += part_wh
+                share.amount += part_wh * price
 
     def _tariff_edges(self, period: StoragePeriod) -> list[int]:
-        return [
-            period.first,
-            *(s for s in self._tariffs if period.first < s < period.end),
-            period.end,
-        ]
+        changes = (start for start in self._tariffs if period.first < start < period.end)
+        return [period.first, *changes, period.end]
 
     def _flows(self, meter: str, first: int, end: int) -> tuple[Flows, int]:
         start, stop = self._edges.searchsorted(
@@ -185,14 +179,5 @@ class StorageFees:
         return Flows(taken_wh, given_wh), readings
 
     def _key(self, meter: str, period: int) -> int:
-        number = self._points.find(meter)
+        number = self._point_number(meter)
         return (-1 if number is None else number) << 32 | period
-
-
-def _add_brps_by_agreement(engine: Engine, periods: list[StoragePeriod]) -> None:
-    current = engine.agreements.current
-    for period in periods:
-        if not period.brps and (number := engine.points.find(period.point)) is not None:
-            own = current.take(slice(*current.key.searchsorted([number, number + 1])))
-            meets = np.maximum(own.first, period.first) < np.minimum(own.end, period.end)
-            period.brps = set(own.point_brp[meets])

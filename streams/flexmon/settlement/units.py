@@ -9,12 +9,14 @@ import polars as pl
 from flexmon.rules.money import AMOUNT_DECIMALS, PRICE_DECIMALS
 from flexmon.rules.periods import PERIOD_SECONDS
 
+Frames = dict[str, pl.DataFrame]
 _DECIMALS = {"exact_eur": AMOUNT_DECIMALS, "price_eur_mwh": PRICE_DECIMALS, "_kwh": 3, "_eur": 2}
+_DECIMALS |= {"price_eur_mw_h": PRICE_DECIMALS, "_kw": 3}
 _TIMES = ("period_start", "from", "to")
 
 
 def table_of(names: str, rows: Sequence[Iterable[Any]]) -> pl.DataFrame:
-    """Energy, money and times are given as whole numbers."""
+    """Build a table from rows that give energy, money and times as whole numbers."""
     columns = list(zip(*rows, strict=True)) or [()] * len(names.split())
     series = (
         pl.Series(name, column, _kind(name))
@@ -26,7 +28,7 @@ def table_of(names: str, rows: Sequence[Iterable[Any]]) -> pl.DataFrame:
 def _kind(name: str) -> type[pl.DataType]:
     if name.endswith(tuple(_DECIMALS)):
         return pl.Int128
-    if name in (*_TIMES, "scheme", "failed_months", "points", "periods"):
+    if name in (*_TIMES, "scheme", "failed_months", "points", "periods", "missing_baselines"):
         return pl.Int64
     if name in ("provisional", "passes"):
         return pl.Boolean

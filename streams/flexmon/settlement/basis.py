@@ -1,0 +1,88 @@
+"""A month's basis: the orders, deliveries, prices and other facts that its lines follow from.
+
+An issue keeps it, so that a later correction can say which of them changed.
+"""
+
+import polars as pl
+
+from flexmon.settlement.month import Settlement
+from flexmon.settlement.units import Frames, in_units, table_of
+
+GROUP = ["kind", "period_start", "party", "market", "direction", "storage_point"]
+"""The facts that one line can rest on: those of a pool, of a period's price, or of a store."""
+KEYS = [*GROUP, "name", "side", "id"]
+
+
+def basis_of(settlement: Settlement, tables: Frames) -> pl.DataFrame:
+    """A row for each thing, with its `KEYS` and the facts that its kind has."""
+    prices = table_of(
+        "period_start market price_eur_mwh",
+        [
+            (period, *price)
+            for period, own in sorted(settlement.prices.items())
+            for price in own.items()
+        ],
+    )
+    commitments = tables["reserves"].select(
+        *("period_start", "market", "direction", "capacity_kw", "price_eur_mw_h", "withheld"),
+        party="provider",
+        name="metering_point",
+    )
+    stores = tables["storage_points"].select(
+        *("party", "scheme", "to", "given_kwh", "taken_kwh", "stored_kwh", "released_kwh"),
+        period_start="from",
+        market="role",
+        storage_point="metering_point",
+    )
+    parts = {
+        "order": _orders(settlement),
+        "declaration": _declarations(settlement.deliveries),
+        "commitment": commitments,
+        "price": prices,
+        "store": stores,
+    }
+    return pl.concat(
+        (rows.with_columns(kind=pl.lit(kind)) for kind, rows in parts.items()), how="diagonal"
+    ).select(*KEYS, pl.exclude(KEYS))
+
+
+def _orders(settlement: Settlement) -> pl.DataFrame:
+    withheld = {outcome.pool: outcome.withheld for outcome in settlement.outcomes}
+    rows = table_of(
+        "period_start party market direction name ordered_kwh price_eur_mwh withheld",
+        [
+            (*pool, order.id or None, order.energy_wh, order.price, withheld.get(pool))
+            for pool, own in settlement.orders.items()
+            for order in own
+        ],
+    )
+    # An order and the ramps of those beside it may have one id. They are told apart by place.
+    place = pl.int_range(pl.len()).over("period_start", "party", "market", "direction", "name")
+    return rows.with_columns(id=place.cast(pl.String))
+
+
+def _declarations(deliveries: pl.DataFrame) -> pl.DataFrame:
+    """Only those under an agreement, since their provider may be told these figures."""
+    return in_units(
+        deliveries.drop_nulls("point_brp").select(
+            *(
+                "market",
+                "direction",
+                "side",
+                "id",
+                "point_brp",
+                "provider_brp",
+                "verdict",
+                "reason",
+            ),
+            period_start="period",
+            party="provider",
+            name="metering_point",
+            declared_kwh=pl.col("declared_wh").abs(),
+            meter_kwh="meter_wh",
+            measured_kwh="measured_wh",
+            baseline_kwh="baseline_wh",
+            delivered_kwh=pl.col("delivered_wh").abs(),
+            moved_kwh="moved_wh",
+        )
+    )
