@@ -4,53 +4,8 @@ from collections import defaultdict
 
 import pytest
 
-from tests.support.auctions import best_outcome, random_auction
-from tests.support.crosszonal import hour, one_hour
-
-EVEN = {"EE": 50, "LV": 50, "LT": 50}
-
-
-def market(ee_lv=1000, lv_lt=1000, prices=EVEN, slope=10, flow=0):
-    capacities = {
-        ("EE", "LV"): ee_lv,
-        ("LV", "EE"): ee_lv,
-        ("LV", "LT"): lv_lt,
-        ("LT", "LV"): lv_lt,
-    }
-    return one_hour(
-        prices, {"EE": flow, "LV": -flow, "LT": 0}, capacities, dict.fromkeys(EVEN, slope)
-    )
-
-
-def bid(zone, mw, price=10, product="mFRR", direction="up", **more):
-    about = {"zone": zone, "product": product, "direction": direction}
-    return about | {"mw": mw, "price_eur_mw_h": price, **more}
-
-
-def need(zone, mw, product="mFRR", direction="up"):
-    return {
-        "hour_start": hour(24),
-        "zone": zone,
-        "product": product,
-        "direction": direction,
-        "mw": mw,
-    }
-
-
-@pytest.fixture
-def allocate(crosszonal):
-    def run(bids, demand, on=None, **more):
-        done = crosszonal("allocate", bids=bids, demand=demand, **(on or market()), **more)
-        if done.returncode < 2:
-            done.stage = done.table("hours")[0]["stage"]
-            done.borders = {row["from"] + row["to"]: row for row in done.table("borders")}
-            done.by_zone = lambda name: {
-                r["zone"]: float(r[name] or "nan") for r in done.table("reserves")
-            }
-            done.accepted = {r["id"]: float(r["accepted_mw"]) for r in done.table("accepted_bids")}
-        return done
-
-    return run
+from tests.support.auctions import EVEN, best_outcome, bid, market, need, random_auction
+from tests.support.crosszonal import hour
 
 
 def test_figure_3_2_reserves_350_mw_and_allocates_1050(allocate):
@@ -173,10 +128,15 @@ def test_small_random_auctions_equal_brute_force(crosszonal):
         ({"price_eur_mw_h": -1}, "price_eur_mw_h: negative"),
         ({"price_eur_mw_h": ""}, "price_eur_mw_h: missing"),
         ({"zone": "FI"}, "zone: 'FI' is not one of EE, LV, LT"),
-        ({"product": "FCR"}, "product: 'FCR' is neither aFRR nor mFRR"),
+        ({"product": "FRR"}, "product: 'FRR' is not one of aFRR, mFRR, FCR"),
+        ({"product": "FCR"}, "direction: FCR goes both ways"),
+        ({"direction": "both"}, "direction: 'both' is neither up nor down"),
+        ({"minutes": 20}, "minutes: not a multiple of 15"),
+        ({"max_run_minutes": 0}, "max_run_minutes: 0; leave it empty"),
+        ({"min_rest_minutes": -15}, "min_rest_minutes: not a multiple of 15"),
         ({"min_mw": 11}, "min_mw: not whole MW, up to the bid's"),
         ({"min_mw": 5, "divisible": "no"}, "less than all of an indivisible bid"),
-        ({"hour_start": hour(24.25)}, "hour_start: not on the hour"),
+        ({"hour_start": hour(24.1)}, "hour_start: not on a quarter hour"),
     ],
 )
 def test_a_bad_bid_costs_only_itself(allocate, odd, cause):

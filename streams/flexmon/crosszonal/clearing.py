@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flexmon.columns import Floats
 from flexmon.crosszonal.market import Market
-from flexmon.rules.arrays import Floats
 
 _LEAST_ALPHA = 1e-8
 """Stands for 0. Among equally good flows it picks those nearest to the reference day's."""
@@ -19,6 +19,8 @@ _LEAST_ALPHA = 1e-8
 
 @dataclass(frozen=True)
 class Cleared:
+    """A cleared market: its prices, net positions and flows, with a row for each hour."""
+
     prices: Floats
     net_positions: Floats
     flows: Floats
@@ -56,14 +58,14 @@ class _Region:
         ]
 
     def net_position(self, prices: Floats) -> Floats:
-        """Formula 3.9, the other way round."""
+        """The zone's net position at these prices: formula 3.9, the other way round."""
         return self._position + (prices - self._price) / self._alpha
 
     def export(self, prices: Floats) -> Floats:
         return self.net_position(prices) + sum(link.export(prices) for link in self.links)
 
     def bends(self) -> Iterator[Floats]:
-        """Export is linear between these prices. Outside them, only this zone still moves."""
+        """Yield the prices between which export is linear. Outside them only this zone moves."""
         yield self._price
         for link in self.links:
             yield from (link.fills_below, link.fills_above, *link.beyond.bends())

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from flexmon.columns import Floats, Ints
 from flexmon.crosszonal.clearing import Cleared
 from flexmon.crosszonal.hours import starts
 from flexmon.crosszonal.market import Market
-from flexmon.rules.arrays import Floats, Ints
 
 
 def by_hour(hours: Ints, name: str, keys: Sequence[str], **columns: Floats) -> pl.DataFrame:

@@ -7,7 +7,7 @@ ZONES = (*BALTIC, "FI", "SE4", "PL")
 
 
 class Border(NamedTuple):
-    """Also one of its two directions. A positive flow goes from `source` to `sink`."""
+    """A border, or one of its two directions. A positive flow goes from `source` to `sink`."""
 
     source: str
     sink: str

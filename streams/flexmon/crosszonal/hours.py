@@ -1,12 +1,12 @@
-"""An hour is its number since 1970. Days, weeks and years are the market's: Central European."""
+"""Hours, numbered from 1970, on the market's Central European days, weeks and years."""
 
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from flexmon.records.times import HOUR_US
-from flexmon.rules.arrays import Ints
+from flexmon.columns import Ints
+from flexmon.records.times import HOUR_US, PERIOD_US
 from flexmon.rules.periods import HOUR_SECONDS
 
 MARKET_CLOCK = ZoneInfo("Europe/Berlin")
@@ -15,8 +15,9 @@ REFERENCE_LAG = 24
 """An hour's reference is this many hours earlier, across a clock change too."""
 
 
-def starts(hours: Ints) -> pl.Series:
-    return pl.Series("hour_start", hours * HOUR_US).cast(pl.Datetime("us", "UTC"))
+def starts(hours: Ints, quarters: Ints | None = None) -> pl.Series:
+    times_us = hours * HOUR_US + (0 if quarters is None else quarters * PERIOD_US)
+    return pl.Series("hour_start", times_us).cast(pl.Datetime("us", "UTC"))
 
 
 def on_market_clock(hours: Ints) -> pl.Series:

@@ -5,18 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from flexmon.columns import Floats, Ints
 from flexmon.crosszonal.hours import hours_of_day
 from flexmon.errors import CannotRun
-from flexmon.rules.arrays import Floats, Ints
 
 
 def alpha_of(slopes: Floats) -> Floats:
-    """EUR/MWh per MW. The thesis writes a slope of 0 for a price that does not move (4.5.2)."""
+    """Invert slopes into EUR/MWh per MW.
+
+    The thesis writes a slope of 0 for a price that does not move (4.5.2).
+    """
     return np.divide(1, slopes, out=np.zeros(slopes.shape), where=slopes != 0)
 
 
 class Slopes:
-    """MW per EUR/MWh, for each zone, or for each of its hours of the day."""
+    """The slope in MW per EUR/MWh of each zone, or of each of its hours of the day."""
 
     def __init__(self, rows: pl.DataFrame) -> None:
         self._slopes = {(z, h): slope for z, h, slope in rows["zone", "hour_cet", "slope"].rows()}

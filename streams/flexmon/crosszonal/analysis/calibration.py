@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
+from flexmon.columns import Flags, Floats
 from flexmon.crosszonal.clearing import clear
 from flexmon.crosszonal.hours import days_of
 from flexmon.crosszonal.market import Market
 from flexmon.crosszonal.sensitivity import alpha_of
 from flexmon.errors import needing_extra
-from flexmon.rules.arrays import Flags, Floats
 
 LEAST_DAYS = 7
 _RANGE = np.log([0.01, 10_000])
@@ -23,7 +23,10 @@ _LEAST_LOSS = 1e-4
 
 
 def calibrate(market: Market, actual: Floats, on_step: Callable[[], None]) -> pl.DataFrame:
-    """A slope is identified if both half and twice it fit clearly worse, with the rest refitted."""
+    """Fit each zone's slope, and tell whether the data identifies it.
+
+    A slope is identified if both half and twice it fit clearly worse, with the rest refitted.
+    """
     search, count = _Search(market, market.spreads(actual)), len(market.zones)
     everything = np.ones(count, bool)
     best = min(
@@ -42,7 +45,7 @@ def calibrate(market: Market, actual: Floats, on_step: Callable[[], None]) -> pl
 
 
 class _Search:
-    """Over the logarithms of the slopes."""
+    """A least-squares search over the logarithms of the slopes."""
 
     def __init__(self, market: Market, spreads: Floats) -> None:
         self._market, self._spreads = market, spreads
@@ -67,7 +70,7 @@ class _Search:
         return whole(found.x)
 
     def loss(self, logs: Floats) -> float:
-        """The search's own: the mean absolute error, with its corner at 0 rounded off."""
+        """The search's own loss: the mean absolute error, with its corner at 0 rounded off."""
         return float(np.hypot(1, self._errors(logs)).mean() - 1)
 
     def _errors(self, logs: Floats) -> Floats:

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
+from flexmon.columns import Ints
 from flexmon.crosszonal.analysis.spread_errors import Modelled
 from flexmon.crosszonal.grid import BORDERS, DIRECTIONS
 from flexmon.crosszonal.hours import REFERENCE_LAG
 from flexmon.crosszonal.series import Series
-from flexmon.rules.arrays import Ints
 
 BAND_MW = 200
 _PERCENTILES = (1, 5, 95, 99)

@@ -7,7 +7,7 @@ import polars as pl
 
 from flexmon.crosszonal.analysis.regression import GROUPS, HIGHEST_PRICE, LOWEST_PRICE
 from flexmon.crosszonal.analysis.spread_errors import side_by_side
-from flexmon.reports.figures import Figure, Section, Trace, lines, write_figures
+from flexmon.reports.html.figures import Figure, Section, Trace, lines, write_figures
 
 _SLOPE, _HOUR, _ERROR = "slope, MW per EUR/MWh", "hour of day, CET", "error, MW"
 

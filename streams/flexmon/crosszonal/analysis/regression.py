@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from flexmon.columns import Ints
 from flexmon.crosszonal.grid import ZONES
 from flexmon.crosszonal.hours import on_market_clock
 from flexmon.crosszonal.series import Series
-from flexmon.rules.arrays import Ints
 
 LOWEST_PRICE, HIGHEST_PRICE = 0, 300
 """Hardly any plant's marginal cost is outside these."""
@@ -22,6 +22,8 @@ GROUPS = {
 
 @dataclass(frozen=True)
 class Sample:
+    """The hours that the regression uses, and counts of those left out for their price."""
+
     rows: pl.DataFrame
     unpriced: int
     out_of_range: int
@@ -46,7 +48,7 @@ def sample(hours: Ints, generation: Series, prices: Series) -> Sample:
 
 
 def slopes(rows: pl.DataFrame, *groups: str) -> pl.DataFrame:
-    """Least squares. A group with too few hours, or only one price, has no row."""
+    """Fit each group's slope by least squares. One with too few hours, or one price, has no row."""
     slope = pl.cov(_PRICE, _MW) / _PRICE.var()
     return (
         rows.group_by("zone", *(GROUPS[name].alias(name) for name in groups))

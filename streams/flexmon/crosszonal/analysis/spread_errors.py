@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from flexmon.columns import Floats, Ints
 from flexmon.crosszonal.clearing import Cleared
 from flexmon.crosszonal.grid import BORDERS
 from flexmon.crosszonal.hours import REFERENCE_LAG, hours_of_day
 from flexmon.crosszonal.market import Market
 from flexmon.crosszonal.series import Series
-from flexmon.rules.arrays import Floats, Ints
 
 METHODS = ("model", "previous_day", "zero_spread")
 
 
 @dataclass(frozen=True)
 class Modelled:
+    """A market, and the model's clearing of it."""
+
     market: Market
     cleared: Cleared
 
@@ -53,7 +55,7 @@ def mean_errors(errors: pl.DataFrame, *groups: str) -> pl.DataFrame:
 
 
 def side_by_side(means: pl.DataFrame) -> pl.DataFrame:
-    """A row for each border."""
+    """The mean errors with a row for each border, and a column for each method."""
     wide = means.pivot("method", index=["border", "hours"], values="mae_eur_mwh")
     shown = [pl.col(method).alias(f"{method}_eur_mwh") for method in METHODS if method in wide]
     return wide.select("border", "hours", *shown)

@@ -13,14 +13,17 @@ _UNITS = {"eur", "mwh", "mw", "kw"}
 
 
 def key_of_heading(text: str, words: Collection[str]) -> str | None:
-    """`EE`, `SE_4-DA_price` or `EE > LV (MW)`. Another word, such as `load`, rules it out."""
+    """The key in a heading such as `EE`, `SE_4-DA_price` or `EE > LV (MW)`.
+
+    Another word, such as `load`, rules it out.
+    """
     found = _WORD.findall(heading(text).label)
     others = {word.lower() for word in found if zone_of(word) not in ZONES}
     return _key(found) if others <= {*words, *_UNITS} and "<" not in text else None
 
 
 def key_of_file_name(name: str) -> str | None:
-    """Only capitals count, as in `flow_LT_to_LV.csv`."""
+    """The key in a file's name. Only capitals count, as in `flow_LT_to_LV.csv`."""
     return _key([word for word in _WORD.findall(name) if word.isupper()])
 
 

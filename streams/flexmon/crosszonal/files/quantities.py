@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 from flexmon.crosszonal.grid import DIRECTIONS, ZONES
 from flexmon.formats.tables.headings import PRICE_UNIT
-from flexmon.formats.tables.vocabulary import FIELDS, Field, Fields
+from flexmon.formats.tables.vocabulary import FIELDS, VAGUE_TIMES, Field, Fields
 
 TIME, TYPE = "hour_start", "production_type"
-TIME_FIELD = Field(
-    "time", f"period_start, {FIELDS['period_start'].headings}, __index_level_0__, Unnamed: 0"
-)
+TIME_FIELD = Field("time", f"period_start, {FIELDS['period_start'].headings}", VAGUE_TIMES)
 _ZONE: Fields = {"zone": FIELDS["zone"]}
 _DIRECTION: Fields = {"from": Field("text", "from zone"), "to": Field("text", "to zone")}
 
 
 @dataclass(frozen=True)
 class Quantity:
+    """One kind of series, such as price or flow: its field, and the fields of its key."""
+
     name: str
     field: Field
     key_fields: Fields

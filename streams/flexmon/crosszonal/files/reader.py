@@ -1,22 +1,21 @@
-"""Series, slopes and yearly energy."""
+"""Reading series, slopes and yearly energy."""
 
 from collections.abc import Callable, Sequence
 
 import polars as pl
 
-from flexmon.crosszonal.files.hourly import hourly
 from flexmon.crosszonal.files.quantities import TIME, Quantity
 from flexmon.crosszonal.files.series_file import NO_SERIES, read_series_file
 from flexmon.crosszonal.grid import ZONES
 from flexmon.crosszonal.sensitivity import Slopes
 from flexmon.crosszonal.series import Series
 from flexmon.formats.drafts import GOOD, LINE, WITHIN, with_causes, with_fault
-from flexmon.formats.files import Given
+from flexmon.formats.input_file import FileArgument
 from flexmon.formats.series.prices import zone_of
-from flexmon.formats.table_reader import FILE, TableReader
+from flexmon.formats.side_tables.reader import FILE, TableReader
+from flexmon.formats.side_tables.whole_table import Check, read_faultless
 from flexmon.formats.tables.vocabulary import FIELDS, Field, Fields
 from flexmon.formats.tables.words import respelt, with_choices
-from flexmon.formats.whole_table import Check, read_faultless
 from flexmon.records.times import PERIOD_US
 
 LARGEST = 1_000_000
@@ -35,13 +34,15 @@ _NEGATIVE = (
 
 
 class Reader(TableReader):
+    """The reader of the cross-zonal tables."""
+
     def series(
         self,
-        given: Sequence[Given],
+        given: Sequence[FileArgument],
         quantity: Quantity,
         is_summand: Callable[[str], bool] = lambda heading: False,
     ) -> Series:
-        """A later value replaces an earlier one, and an empty cell is a gap."""
+        """Read series. A later value replaces an earlier one, and an empty cell is a gap."""
         parts = self.each(given, lambda file: read_series_file(file, quantity, is_summand))
         rows = pl.concat([NO_SERIES.with_columns(pl.lit(0).alias(FILE)), *parts])
         rows = with_fault(rows, pl.col(TIME) % PERIOD_US != 0, f"{TIME}: not on a quarter hour")
@@ -50,17 +51,17 @@ class Reader(TableReader):
         self.without_bad(rows.filter(~GOOD).unique([FILE, WITHIN, LINE], maintain_order=True))
         rows = rows.filter(GOOD)
         for number, count in rows.filter(pl.col("value").is_null()).group_by(FILE).len().rows():
-            self.accounts[number].count("empty values", count)
+            self.read_summaries[number].count("empty values", count)
         rows = rows.drop_nulls("value")
         latest = rows.unique(["key", TIME], keep="last", maintain_order=True)
         if len(latest) < len(rows):
             repeated = rows.filter(pl.len().over("key", TIME) > 1)
             differs = pl.col("value").diff().over("key", TIME) != 0
             self.warn_of(repeated.filter(differs), "values that replace a different, earlier one")
-        return Series(hourly(latest))
+        return Series(latest.select("key", "value", time_us=TIME))
 
-    def slopes(self, given: Sequence[Given]) -> Slopes:
-        """A later file's slope replaces an earlier file's."""
+    def slopes(self, given: Sequence[FileArgument]) -> Slopes:
+        """Read the slopes. A later file's slope replaces an earlier file's."""
 
         def checked(rows: pl.DataFrame) -> pl.DataFrame:
             hour, slope = pl.col("hour_cet"), pl.col("slope")
@@ -73,7 +74,7 @@ class Reader(TableReader):
 
         return Slopes(self._faultless(given, _SLOPES, ["hour_cet"], checked))
 
-    def yearly_twh(self, given: Sequence[Given]) -> dict[str, float]:
+    def yearly_twh(self, given: Sequence[FileArgument]) -> dict[str, float]:
         """Generation plus load, of some zones and of the whole synchronous `AREA`."""
 
         def checked(rows: pl.DataFrame) -> pl.DataFrame:
@@ -86,9 +87,9 @@ class Reader(TableReader):
         return dict(rows.select("zone", pl.col("generation_twh") + pl.col("load_twh")).rows())
 
     def _faultless(
-        self, given: Sequence[Given], fields: Fields, optional: list[str], checked: Check
+        self, given: Sequence[FileArgument], fields: Fields, optional: list[str], checked: Check
     ) -> pl.DataFrame:
-        """Every result rests on every row, so a fault stops the run."""
+        """Read tables in which a fault stops the run, since every result rests on every row."""
         return pl.concat(self.each(given, lambda f: read_faultless(f, fields, optional, checked)))
 
 

@@ -1,9 +1,7 @@
 """A table of series: a row for each key and time, a column for each key, or one series alone."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
@@ -11,19 +9,21 @@ import polars as pl
 from flexmon.crosszonal.files.keys import key_of_file_name, key_of_heading
 from flexmon.crosszonal.files.production_types import summed
 from flexmon.crosszonal.files.quantities import TIME, TYPE, Quantity
-from flexmon.formats.account import listed
 from flexmon.formats.containers.table import Table
 from flexmon.formats.drafts import FAULT, GOOD, LINE, ORIGINAL, whole, with_absent, with_needed
 from flexmon.formats.input_file import InputFile
+from flexmon.formats.read_summary import listed
+from flexmon.formats.series.lengths import MINUTES, moved_to_starts, with_spacing
 from flexmon.formats.series.prices import zone_of
 from flexmon.formats.tables.cells import Cells
-from flexmon.formats.tables.headings import heading, squashed
-from flexmon.formats.tables.layout import Layout, find_layout
+from flexmon.formats.tables.find_layout import find_layout
+from flexmon.formats.tables.headings import squashed
+from flexmon.formats.tables.layout import Layout
+from flexmon.formats.tables.several_series import find_series
 from flexmon.formats.tables.words import respelt
 from flexmon.records.faults import shown
 
 COLUMNS = (LINE, ORIGINAL, FAULT, TIME, "key", "value")
-_A_TIME = re.compile(r"\d:\d\d|^\d{9}")
 
 
 def read_series_table(
@@ -31,9 +31,6 @@ def read_series_table(
 ) -> pl.DataFrame:
     """Drafts with `COLUMNS`. Where a heading `is_summand`, the value is those columns' sum."""
     layout = find_layout(file, table, quantity.fields)
-    if not layout.has(TIME):
-        _name_the_index(table)
-        layout = find_layout(file, table, quantity.fields)
     if not layout.has(TIME) and not quantity.may_stand:
         raise layout.missing(TIME)
     headings = {place: layout.header.cells[place] for place in layout.others}
@@ -60,15 +57,6 @@ def read_series_table(
     return rows.select(COLUMNS)
 
 
-def _name_the_index(table: Table) -> None:
-    """pandas leaves its column of times with no heading, or with only its zone."""
-    for above, row in pairwise(table.head):
-        if _A_TIME.search(row.cells[0]):
-            if not heading(above.cells[0]).name:
-                above.cells[0] = f"time {above.cells[0]}".strip()
-            return
-
-
 def _wide(layout: Layout, quantity: Quantity, keys: dict[int, str]) -> pl.DataFrame:
     for key in (key for key in keys.values() if list(keys.values()).count(key) > 1):
         raise layout.file.refusal(f"two columns are for {key}", layout.header.line)
@@ -81,7 +69,7 @@ def _wide(layout: Layout, quantity: Quantity, keys: dict[int, str]) -> pl.DataFr
 
 
 def _read(layout: Layout, quantity: Quantity, places: list[int]) -> tuple[pl.DataFrame, list[str]]:
-    """Also gives the names of those columns."""
+    """Read these columns as the quantity. Returns the drafts, and the columns' names."""
     layout.drop(quantity.name)
     names = [squashed(layout.header.cells[place]) or quantity.name for place in places]
     for name in (name for name in names if names.count(name) > 1):
@@ -91,13 +79,17 @@ def _read(layout: Layout, quantity: Quantity, places: list[int]) -> tuple[pl.Dat
         fields={**layout.fields, **dict.fromkeys(names, quantity.field)},
         places=layout.places | dict(zip(names, places, strict=True)),
     )
+    series = [*quantity.key_fields, "kind", TYPE]
+    if layout.has(TIME):
+        find_series(layout, series, places)
     cells = Cells(layout, usual_unit=quantity.unit)
     layout.file.refuse_if_lacking()
-    is_told = quantity.field.kind == "power" and layout.file.options.power_unit
-    if not is_told and not all(layout.heading(name).unit for name in names):
-        layout.file.account.facts.pop(quantity.unit, None)
-        layout.file.account.note(f"taken as {quantity.unit}")
-    rows = whole(layout.file, cells.read([*quantity.key_fields, "kind", TYPE])).sort(LINE)
+    rows = whole(layout.file, cells.read(series)).sort(LINE)
+    if layout.labels_end:
+        groups = ["#all", *(name for name in series if name in rows.columns)]
+        rows = with_absent(rows, {MINUTES: pl.Int64, "#all": pl.String})
+        rows = with_spacing(rows.rename({TIME: "period_start"}), groups, labels_end=True)
+        rows = moved_to_starts(rows).rename({"period_start": TIME})
     # Cells gives power in kW.
     values = pl.col(names) / (1000 if quantity.field.kind == "power" else 1)
     return with_absent(rows, {TIME: pl.Int64}).with_columns(values), names
@@ -108,7 +100,7 @@ def _only_day_ahead(file: InputFile, rows: pl.DataFrame) -> pl.DataFrame:
         return rows
     rows = with_needed(rows, ["kind"])
     kept = rows.filter(~GOOD | (pl.col("kind") == "day_ahead"))
-    file.account.count("prices of other kinds", len(rows) - len(kept))
+    file.summary.count("prices of other kinds", len(rows) - len(kept))
     return kept
 
 
@@ -120,7 +112,7 @@ def _with_keys(file: InputFile, quantity: Quantity, rows: pl.DataFrame) -> pl.Da
     rows = rows.with_columns(key=pl.concat_str(list(quantity.key_fields), separator="-"))
     is_foreign = GOOD & ~pl.col("key").is_in(quantity.keys)
     if foreign := sorted(rows.filter(is_foreign)["key"].unique()):
-        file.account.warn(f"rows for {listed(foreign)} are outside the model, and are not used")
+        file.summary.warn(f"rows for {listed(foreign)} are outside the model, and are not used")
     return rows.filter(~is_foreign)
 
 
@@ -130,10 +122,10 @@ def _only_key(file: InputFile, quantity: Quantity) -> str:
         if (zone := zone_of(file.options.zone)) not in quantity.keys:
             raise file.refusal(f"zone {shown(zone)} is not one of {', '.join(quantity.keys)}")
         return zone
-    key = key_of_file_name(Path(file.account.path).stem)
+    key = key_of_file_name(Path(file.summary.path).stem)
     if key is None or key not in quantity.keys:
         option = "zone=EE" if is_zonal else "fill=from=EE fill=to=LV"
         needed = " and ".join(quantity.key_fields)
         raise file.refusal(f"has no column for {needed}; add such as {option} after its name")
-    file.account.note(f"{key} taken from the file's name")
+    file.summary.note(f"{key} taken from the file's name")
     return key
