@@ -15,6 +15,7 @@ from flexmon.local.jars import KafkaUnavailable, kafka_jars
 from flexmon.settings import Download
 from tests.support.browser import chromium, find_chromium, inspect_offline
 from tests.support.commands import file_flags, read_results, with_tables, write_table
+from tests.support.needs import lacking
 from tests.support.simulation import Simulation
 
 settings.register_profile(
@@ -31,13 +32,13 @@ def jars():
     try:
         return kafka_jars(download, print)
     except KafkaUnavailable as reason:
-        (pytest.fail if os.getenv("CI") == "true" else pytest.skip)(str(reason))
+        lacking(str(reason))
 
 
 @pytest.fixture
 def data():
     if "FLEXMON_TEST_DATA" not in os.environ:
-        pytest.skip("FLEXMON_TEST_DATA does not name the directory of real measurements")
+        lacking("FLEXMON_TEST_DATA does not name the directory of real measurements")
     return Path(os.environ["FLEXMON_TEST_DATA"])
 
 
@@ -152,7 +153,7 @@ def on_tables(command, tmp_path):
 def open_page():
     """Run a function on a page in Chromium. It must make no request, and log nothing."""
     if not find_chromium():
-        (pytest.fail if os.getenv("CI") == "true" else pytest.skip)("chromium is not installed")
+        lacking("chromium is not installed")
     # Playwright keeps an event loop running, so it gets a thread of its own.
     with ThreadPoolExecutor(1) as thread:
         stack = ExitStack()

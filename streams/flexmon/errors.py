@@ -5,12 +5,15 @@ from contextlib import contextmanager
 
 
 class CannotRun(Exception):
-    """Ends a command with status 2. The message is one line: the place, the cause, the fix."""
+    """A failure that the user can fix, which ends a command with status 2.
+
+    The message is one line: the place, the cause, the fix.
+    """
 
 
 @contextmanager
 def needing_extra(name: str) -> Iterator[None]:
-    """Around the import of an optional package."""
+    """Turn the failed import of an optional package into advice on which extra to install."""
     try:
         yield
     except ImportError as error:

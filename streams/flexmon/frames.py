@@ -1,8 +1,6 @@
 """The job of `flexmon check`, on polars frames."""
 
 import time
-from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -10,32 +8,19 @@ from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
 import msgspec
-import numpy as np
 import polars as pl
-import polars.selectors as cs
 
-from flexmon.engine.recomputation import Recomputation
 from flexmon.errors import CannotRun
-from flexmon.formats.account import Account
-from flexmon.formats.catalogue import read_content
-from flexmon.formats.checked_options import check_options
-from flexmon.formats.containers.columnar import Columnar
-from flexmon.formats.format import Read, Verbatim
-from flexmon.formats.input_file import InputFile
-from flexmon.formats.intake import Intake
-from flexmon.records.inputs import (
-    ACTIVATIONS,
-    AGREEMENTS,
-    BASELINES,
-    METER_READINGS,
-    SOLAR_FORECASTS,
-    TELEMETRY,
-)
-from flexmon.records.outputs import REJECTED, Rejected
-from flexmon.reports.current_values import report
-from flexmon.reports.result_files import result_files
-from flexmon.reports.result_tables import result_tables
-from flexmon.reports.summary import Summary
+from flexmon.jobs.check import run
+from flexmon.jobs.feeds import FrameFeed
+from flexmon.records.inputs.activations import ACTIVATIONS
+from flexmon.records.inputs.agreements import AGREEMENTS
+from flexmon.records.inputs.baselines import BASELINES
+from flexmon.records.inputs.meter_readings import METER_READINGS
+from flexmon.records.inputs.solar_forecasts import SOLAR_FORECASTS
+from flexmon.records.inputs.telemetry import TELEMETRY
+from flexmon.reports.files.result_tables import result_tables
+from flexmon.rules.rulebook import Rulebooks
 from flexmon.settings import FileOptions, Rules
 
 __all__ = ["Results", "check"]
@@ -54,7 +39,7 @@ class Results:
     rejected: pl.DataFrame
     """Rows that were not used. `file` names the argument, and `line` counts its rows from 1."""
     notes: list[str]
-    """How each frame was taken, and any warnings."""
+    """How each frame was read, and any warnings."""
     findings: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
@@ -70,30 +55,36 @@ def check(
     timezone: str | None = None,
     min_samples: int = Rules().min_samples,
     tolerance_floor_wh: int = Rules().tolerance_floor_wh,
-    baseline_correction: Literal["declared", "delivered"] = Rules().baseline_correction,
+    baseline_correction: Literal["observed", "held", "declared", "delivered"] | None = None,
+    rulebook: Literal[1, 2] | None = None,
+    rulebook_2_from: datetime | None = None,
 ) -> Results:
     """Validate declarations against telemetry and the meter, by the same engine as a worker.
 
     The frames have the topics' fields as columns, and are read as a table in a file is. Times
-    need a zone or an offset, or else `timezone`. `as_of` stands in for the present.
+    need a zone or an offset, or else `timezone`. `as_of` stands in for the present. The other
+    arguments are the rule settings of the same names; the rulebook is 2 unless one says otherwise.
 
     A bad row goes to `Results.rejected`. A frame that cannot be used raises `ValueError`.
     """
-    if as_of is not None and (not isinstance(as_of, datetime) or as_of.utcoffset() is None):
-        raise ValueError("as_of: expected a datetime with a time zone")
+    for name, given_time in (("as_of", as_of), ("rulebook_2_from", rulebook_2_from)):
+        is_aware = isinstance(given_time, datetime) and given_time.utcoffset() is not None
+        if given_time is not None and not is_aware:
+            raise ValueError(f"{name}: expected a datetime with a time zone")
     now_ms = round((as_of.timestamp() if as_of else time.time()) * 1000)
     rules = msgspec.convert(
         {
             "min_samples": min_samples,
             "tolerance_floor_wh": tolerance_floor_wh,
             "baseline_correction": baseline_correction,
+            "rulebook": rulebook,
+            "rulebook_2_from": rulebook_2_from and rulebook_2_from.isoformat(),
         },
         Rules,
     )
-    options = FileOptions(timezone=timezone)
     given = [
-        (InputFile(Path(), options, Account(name, topic), assumes_zone=False), frame.lazy())
-        for name, topic, frame in (
+        (name, kind, frame.lazy())
+        for name, kind, frame in (
             ("telemetry", TELEMETRY, telemetry),
             ("meter", METER_READINGS, meter),
             ("activations", ACTIVATIONS, activations),
@@ -105,8 +96,8 @@ def check(
     ]
     with TemporaryDirectory() as directory:
         try:
-            check_options(options)
-            _write_results(given, rules, now_ms, Path(directory))
+            feed = FrameFeed(given, FileOptions(timezone=timezone), now_ms, Rulebooks.of(rules))
+            run(feed, rules, Path(directory))
         except CannotRun as cause:
             raise ValueError(str(cause).partition(". Give the heading")[0]) from None
         tables: dict[str, Any] = {
@@ -114,37 +105,5 @@ def check(
             for name, table in result_tables(Path(directory)).items()
             if name in Results.__annotations__
         }
-    accounts = [file.account for file, _ in given]
-    return Results(**tables, notes=[note for a in accounts for note in (str(a), *a.warnings)])
-
-
-def _write_results(
-    given: list[tuple[InputFile, pl.LazyFrame]], rules: Rules, now_ms: int, directory: Path
-) -> None:
-    with result_files(directory) as out, closing(Recomputation(rules)) as engine:
-
-        def reject(rejected: list[Rejected]) -> None:
-            out.write(REJECTED, map(msgspec.json.encode, rejected))
-
-        intake = Intake(now_ms, reject)
-        for file, frame in given:
-            for piece in intake.take(file.topic, ((file, read) for read in _read(file, frame))):
-                reject(engine.take(piece.decoded))
-        for piece in intake.finish():
-            reject(engine.take(piece.decoded))
-        for results, _ in engine.results(now_ms, wait_for_stragglers=False):
-            report(results, out, Summary())
-
-
-def _read(file: InputFile, frame: pl.LazyFrame) -> Iterator[Read]:
-    if not isinstance(frame.collect_schema().get("power_kw"), pl.List | pl.Array):
-        yield from read_content(file, Columnar(file, frame.collect().lazy(), "frame"))
-        return
-    # A list of 10-second values in each row is a record as it stands on the topic.
-    if file.options.timezone:
-        frame = frame.with_columns(
-            cs.datetime(time_zone=None).dt.replace_time_zone(file.options.timezone)
-        )
-    records = frame.collect().write_ndjson().encode().split(b"\n")[:-1]
-    file.account.forms["frame of records"] = None
-    yield Verbatim(records, np.arange(len(records)) + 1)
+    notes = [note for read in feed.read_summaries for note in (str(read), *read.warnings)]
+    return Results(**tables, notes=notes)

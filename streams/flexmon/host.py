@@ -1,10 +1,11 @@
-"""What a process needs of its machine: a free port, a directory of its own, and memory."""
+"""What a process needs of its machine: the time, a free port, its own directory, and memory."""
 
 import ctypes
 import fcntl
 import gc
 import platform
 import socket
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,10 @@ from flexmon.errors import CannotRun
 
 LOOPBACK = "127.0.0.1"
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def now_ms() -> int:
+    return time.time_ns() // 1_000_000
 
 
 def check_port_is_free(address: str, port: int) -> None:
@@ -42,10 +47,11 @@ def exclusive_directory(path: Path, user: str) -> Iterator[Path]:
 
 
 def tune_memory() -> None:
-    """Batches make and drop millions of objects and large buffers, and almost no cycles.
+    """Tune the garbage collector and malloc for large batches.
 
-    By default the collector would walk each batch many times over, and glibc would hand each
-    buffer back to the kernel, only to fault the next one in page by page.
+    Batches make and drop millions of objects and large buffers, and almost no cycles. By default
+    the collector would walk each batch many times over, and glibc would hand each buffer back to
+    the kernel, only to fault the next one in page by page.
     """
     gc.freeze()
     gc.set_threshold(20_000, 5, 5)

@@ -22,11 +22,23 @@ CASES = {
         "telemetry = 3,276.000 kW / 90 x 0.25 h = 9.100 kWh",
         "meter = 9.500 consumed - 0.300 produced = 9.200 kWh",
         "deviation = 9.100 - 9.200 = -0.100 kWh (-1.02%) 0.294 kWh is allowed: consistent",
-        "change = 9.200 - 10.000 = -0.800 kWh",
-        "imbalance = -1.000 declared - (-0.800) delivered = -0.200 kWh",
+        "change = 9.100 - 10.000 = -0.900 kWh",
+        "imbalance = -1.000 declared - (-0.900) delivered = -0.100 kWh",
         "is short by that much",
     ),
-    "provisional": (CUT, [], "9.100 kWh, by telemetry, until the meter", "It is provisional"),
+    "provisional": (CUT, [], "9.100 kWh, by telemetry, like the baseline", "It is provisional"),
+    "rulebook 1": (
+        [*CUT, declaration(0, -2), reading(0, 10), reading(1, 9.2)],
+        ["--rulebook=1"],
+        "baseline = 10.000 telemetry - (-2.000) declared = 12.000 kWh",
+        "change = 9.200 - 12.000 = -2.800 kWh",
+        "by rulebook 1",
+    ),
+    "observed along a run": (
+        [*CUT, steady(-1, 42), declaration(0, -3)],
+        [],
+        "baseline = 10.000 telemetry - (-0.500) observed = 10.500 kWh",
+    ),
     "a failed check": (
         [*CUT, reading(0, 0, 10)],
         [],
@@ -44,7 +56,8 @@ CASES = {
     "solar, after an activation": (
         [*CUT, declaration(0, -2), forecast(0, 1), forecast(1, 1.5)],
         [],
-        "baseline = 10.000 telemetry - (-2.000) declared - 0.500 solar = 11.500 kWh",
+        "has no baseline of its own, so its declaration stands in",
+        "baseline = 10.000 telemetry - (-2.000) observed - 0.500 solar = 11.500 kWh",
     ),
     "delivered along a run": (
         [*CUT, steady(-2, 48), steady(-1, 44), declaration(-1, -3), declaration(0, -3)],

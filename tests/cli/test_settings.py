@@ -67,7 +67,7 @@ def test_an_unreachable_broker(tmp_path):
 
 
 def test_a_broker_that_never_answers(command, tmp_path, monkeypatch):
-    monkeypatch.setattr("flexmon.topics.connection.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("flexmon.topics.outages.CONNECT_SECONDS", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         broker = f"--broker=127.0.0.1:{silent.getsockname()[1]}"
         assert_one_line(

@@ -7,7 +7,7 @@ import openpyxl
 import polars as pl
 import pytest
 
-from flexmon.reports import estfeed_message, workbook
+from flexmon.reports.files import estfeed_message, workbook
 from tests.support.commands import assert_one_line, file_flags
 from tests.support.records import START, at, declaration, pick, reading, steady
 

@@ -3,11 +3,39 @@
 from functools import cache
 from itertools import product as every
 
-from tests.support.crosszonal import solve_hour
+from tests.support.crosszonal import hour, one_hour, solve_hour
 
 BALTIC = ["EE", "LV", "LT"]
 WAYS = [("EE", "LV"), ("LV", "EE"), ("LV", "LT"), ("LT", "LV")]
 PRODUCTS = [(reserve, way) for reserve in ("aFRR", "mFRR") for way in ("up", "down")]
+EVEN = {"EE": 50, "LV": 50, "LT": 50}
+
+
+def market(ee_lv=1000, lv_lt=1000, prices=EVEN, slope=10, flow=0):
+    capacities = {
+        ("EE", "LV"): ee_lv,
+        ("LV", "EE"): ee_lv,
+        ("LV", "LT"): lv_lt,
+        ("LT", "LV"): lv_lt,
+    }
+    return one_hour(
+        prices, {"EE": flow, "LV": -flow, "LT": 0}, capacities, dict.fromkeys(EVEN, slope)
+    )
+
+
+def bid(zone, mw, price=10, product="mFRR", direction="up", **more):
+    about = {"zone": zone, "product": product, "direction": direction}
+    return about | {"mw": mw, "price_eur_mw_h": price, **more}
+
+
+def need(zone, mw, product="mFRR", direction="up", at=0):
+    return {
+        "hour_start": hour(24 + at),
+        "zone": zone,
+        "product": product,
+        "direction": direction,
+        "mw": mw,
+    }
 
 
 def random_auction(chance):

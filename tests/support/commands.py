@@ -37,6 +37,10 @@ def file_flags(directory, records):
     return flags
 
 
+def setting_flags(settings):
+    return [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
+
+
 def read_results(directory):
     """The files of `check` or `replay`: results by key, and rejections as a list."""
     lines = {t: (directory / f"{t}.jsonl").read_bytes().splitlines() for t in OUTPUTS}

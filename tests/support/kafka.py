@@ -6,12 +6,14 @@ import time
 from uuid import uuid4
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
 from prometheus_client.parser import text_string_to_metric_families
 
 from flexmon.local.worker import LocalWorker
 from flexmon.settings import Connection, NewTopics
-from flexmon.topics.cluster import logs_of, open_cluster
+from flexmon.topics.cluster import open_cluster
 from flexmon.topics.layout import CONSUMED, create_missing
+from flexmon.topics.log import logs_of
 from tests.support.commands import environment, flexmon
 from tests.support.records import encoded, key_of
 from tests.support.simulation import OUTPUTS
@@ -35,6 +37,8 @@ class Deployment:
         self.broker, self.directory, self.partitions = broker, directory, partitions
         self.use_prefix(f"test-{uuid4().hex[:8]}")
         self.workers = []
+        self.healthy = broker
+        """The brokers for the plain clients here, which would wait for one that hangs."""
 
     def use_prefix(self, prefix):
         self.prefix, self.connection = prefix, Connection(self.broker, prefix)
@@ -65,9 +69,28 @@ class Deployment:
         async with open_cluster(self.connection) as cluster:
             await create_missing(cluster, NewTopics(self.partitions))
 
+    async def configure(self, topic, settings):
+        """Change some settings of a topic, and leave the rest."""
+        entries = [
+            ConfigEntry(name, str(value), incremental_operation=AlterConfigOpType.SET)
+            for name, value in settings.items()
+        ]
+        admin, name = self.admin(), f"{self.prefix}.{topic}"
+        change = ConfigResource("topic", name, incremental_configs=entries)
+        admin.incremental_alter_configs([change])[change].result(60)
+
+        def has_changed():
+            (described,) = admin.describe_configs([ConfigResource("topic", name)]).values()
+            return all(described.result(60)[entry.name].value == entry.value for entry in entries)
+
+        await eventually(has_changed)
+
+    def admin(self):
+        return AdminClient({"bootstrap.servers": self.healthy, "log_level": 0})
+
     async def produce(self, *records, partition=None, timestamp_ms=None):
         async with AIOKafkaProducer(
-            bootstrap_servers=self.broker, max_request_size=4_000_000
+            bootstrap_servers=self.healthy, max_request_size=4_000_000
         ) as producer:
             sent = []
             for topic, record in records:
@@ -84,7 +107,7 @@ class Deployment:
         ]
         found = []
         async with AIOKafkaConsumer(
-            bootstrap_servers=self.broker,
+            bootstrap_servers=self.healthy,
             auto_offset_reset="earliest",
             isolation_level=isolation,
             fetch_max_wait_ms=50,
@@ -116,7 +139,11 @@ class Deployment:
         )
 
     async def settled(self, seconds=60):
-        """The current values, once all input so far and a later tick have been checkpointed."""
+        await self.caught_up(seconds)
+        return await self.outputs()
+
+    async def caught_up(self, seconds=60):
+        """Wait until all input so far and a later tick have been checkpointed."""
         async with asyncio.timeout(seconds), open_cluster(self.connection) as cluster:
             logs = logs_of(CONSUMED, self.partitions)
             for _ in range(3):
@@ -124,7 +151,6 @@ class Deployment:
                 await cluster.wait_until_checkpointed(
                     {log: end + (log.topic == "relay") for log, end in ends.items()}
                 )
-        return await self.outputs()
 
     def close(self):
         for worker in self.workers:

@@ -32,6 +32,11 @@ def steady(period, kw, **more):
     return telemetry(period, [kw] * 90, **more)
 
 
+def sample(milliseconds, power_kw, point="P", start=START, **more):
+    time = iso(start + timedelta(milliseconds=milliseconds))
+    return "telemetry", {"metering_point": point, "start": time, "power_kw": power_kw, **more}
+
+
 def reading(period, consumption=None, production=None, point="P", start=START, **more):
     given = {"consumption_kwh": consumption, "production_kwh": production, **more}
     record = {"metering_point": point, "period_start": at(period, start=start)}
@@ -76,7 +81,7 @@ def price(period, kind, eur_mwh, start=START):
 
 
 def key_of(record):
-    return record.get("metering_point") or record.get("provider") or record["kind"]
+    return record.get("metering_point") or record.get("provider") or record.get("kind", "frequency")
 
 
 def encoded(record):

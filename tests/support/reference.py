@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo
 
 TALLINN = ZoneInfo("Europe/Tallinn")
 QUARTER = timedelta(minutes=15)
+ALWAYS, NEVER = datetime.min.replace(tzinfo=UTC), datetime.max.replace(tzinfo=UTC)
+"""When rulebook 2 begins."""
 FIELDS = {
     "energy": ("samples", "telemetry_kwh", "meter_kwh", "check"),
     "validations": (
@@ -53,10 +55,46 @@ def comparable(outputs):
     }
 
 
+def time_ms(start):
+    if isinstance(start, str):
+        return (datetime.fromisoformat(start) - datetime.fromtimestamp(0, UTC)) // timedelta(
+            milliseconds=1
+        )
+    return milli(start) if start < 10**11 else start
+
+
+def period_at(ms):
+    return datetime.fromtimestamp(ms // 900_000 * 900, UTC)
+
+
+def slots_from(samples, slots):
+    """The watts of those slots that are known, from watts by millisecond."""
+    times, covered = sorted(samples), defaultdict(list)
+    for time_, following in zip(times, [*times[1:], math.inf], strict=False):
+        end = min(following, time_ + 15_000)
+        for slot in range(time_ // 10_000, time_ // 10_000 + 3):
+            if (length := min(end, (slot + 1) * 10_000) - max(time_, slot * 10_000)) > 0:
+                covered[slot].append((length, samples[time_]))
+    sampled = {time_ // 10_000 for time_ in times}
+    return {
+        slot: nearest(Fraction(sum(length * watts for length, watts in covered[slot]), total))
+        for slot in slots
+        if (total := sum(length for length, _ in covered[slot])) == 10_000 or slot in sampled
+    }
+
+
+def each_way(changes):
+    """Up and down, both positive."""
+    return -sum(c for c in changes if c < 0), sum(c for c in changes if c > 0)
+
+
 class Reference:
-    def __init__(self, min_samples=90, floor_wh=0):
+    def __init__(self, min_samples=90, floor_wh=0, second_from=ALWAYS, correction=None):
         self.min_samples, self.floor_wh = min_samples, floor_wh
-        self.slots = defaultdict(dict)
+        self.second_from, self.correction = second_from, correction
+        self.knows_second = second_from != NEVER
+        """Whether the worker that reads the records has been told of rulebook 2."""
+        self.samples = defaultdict(dict)
         self.meter = defaultdict(dict)
         self.declarations = defaultdict(dict)
         self.late, self.ever_declared, self.ever_withdrawn = set(), set(), set()
@@ -64,29 +102,59 @@ class Reference:
     def add(self, topic, record, arrival=None):
         point = record["metering_point"]
         if topic == "telemetry":
-            values = record["power_kw"]
-            for i, value in enumerate(values if isinstance(values, list) else [values]):
-                seconds = math.floor(datetime.fromisoformat(record["start"]).timestamp()) + 10 * i
-                period = datetime.fromtimestamp(seconds - seconds % 900, UTC)
-                if value is not None:
-                    self.slots[point, period][seconds // 10] = milli(value)
-                    if arrival and arrival > deadline(period):
-                        self.late.add((point, period))
+            self.add_samples(point, record, arrival)
             return
         where = point, datetime.fromisoformat(record["period_start"]).astimezone(UTC)
         if topic == "meter-readings":
             for side in ("consumption_kwh", "production_kwh"):
                 if side in record:
                     self.meter[where][side] = milli(record[side])
-        else:
-            change = milli(record["energy_kwh"]) * (1 if record["side"] == "consumption" else -1)
-            self.declarations[where][record["market"], record["side"], record.get("id")] = change
-            (self.ever_declared if change else self.ever_withdrawn).add(where)
+            return
+        change = milli(record["energy_kwh"]) * (1 if record["side"] == "consumption" else -1)
+        identity = record["market"], record["side"], record.get("id")
+        for sign in self.signs_replaced(where, record):
+            self.declarations[where].pop((*identity, sign), None)
+        self.declarations[where][*identity, record["energy_kwh"] > 0] = change
+        (self.ever_declared if change else self.ever_withdrawn).add(where)
+
+    def signs_replaced(self, where, record):
+        by_sign = (
+            self.knows_second and self.is_second(where) and record["market"] in ("afrr", "fcr")
+        )
+        return [record["energy_kwh"] > 0] if by_sign and record["energy_kwh"] else [False, True]
+
+    def add_samples(self, point, record, arrival):
+        values, step = record["power_kw"], milli(record.get("interval_s", 10))
+        is_list = isinstance(values, list)
+        for i, value in enumerate(values if is_list else [values]):
+            ms = time_ms(record["start"]) + step * i
+            where = point, period_at(ms)
+            if value is None:
+                continue
+            if (is_list and step == 10_000) or not (self.knows_second and self.is_second(where)):
+                ms -= ms % 10_000
+                kept = {t: w for t, w in self.samples[where].items() if not ms <= t < ms + 10_000}
+                self.samples[where] = kept
+            self.samples[where][ms] = milli(value)
+            if arrival and arrival > deadline(where[1]):
+                self.late.add(where)
+
+    def is_second(self, where):
+        return where[1] >= self.second_from
+
+    def watts(self, where):
+        before, first = (where[0], where[1] - QUARTER), int(where[1].timestamp()) // 10
+        earlier = self.samples.get(before, {}) if self.is_second(before) else {}
+        holding = {t: watts for t, watts in earlier.items() if t > (first - 2) * 10_000}
+        return list(
+            slots_from(holding | self.samples.get(where, {}), range(first, first + 90)).values()
+        )
 
     def results(self, now):
         """For a time at which every period is over."""
         found = {topic: {} for topic in FIELDS}
-        for where in {*self.slots, *self.meter, *self.ever_declared}:
+        reached = {(point, period + QUARTER) for point, period in self.samples}
+        for where in {*self.samples, *reached, *self.meter, *self.ever_declared}:
             key = f"{where[0]}|{where[1]:%Y-%m-%dT%H:%M:%SZ}"
             samples, telemetry, meter, check = self.energy(where)
             if samples or meter is not None:
@@ -99,7 +167,7 @@ class Reference:
         return found
 
     def energy(self, where):
-        watts = list(self.slots.get(where, {}).values())
+        watts = self.watts(where)
         telemetry = nearest(Fraction(sum(watts), len(watts)) / 4) if watts else None
         reading = self.meter.get(where, {})
         taken, fed = reading.get("consumption_kwh", 0), reading.get("production_kwh", 0)
@@ -114,16 +182,64 @@ class Reference:
             check = "inconsistent"
         return len(watts), telemetry, meter, check
 
+    def changes(self, where):
+        return [change for change in self.declarations.get(where, {}).values() if change]
+
+    def solar(self, where):
+        return 0
+
+    def correction_of(self, where):
+        return self.correction or ("observed" if self.is_second(where) else "declared")
+
+    def level(self, where):
+        samples, telemetry, meter, _ = self.energy(where)
+        if meter is None:
+            return telemetry
+        allowed = max(Fraction(3, 100) * sum(self.meter[where].values()), self.floor_wh)
+        return telemetry if samples and abs(telemetry - meter) <= allowed else meter
+
+    def baseline(self, where, correction=None):
+        before, correction = (where[0], where[1] - QUARTER), correction or self.correction_of(where)
+        up, down = each_way(self.changes(before))
+        if correction == "declared":
+            return self.energy(before)[1] - (down - up) - self.solar(where)
+        level = self.level(before)
+        earlier = self.baseline(before, correction) if up or down else None
+        if earlier is not None and correction == "held":
+            return earlier - self.solar(where)
+        if level is None:
+            return None
+        observed = down - up if earlier is None else sorted([-up, level - earlier, down])[1]
+        return level - observed - self.solar(where)
+
+    def has_readings(self, where):
+        """From the period before the run, or only from the one before where no level is carried."""
+        periods = [where, (where[0], where[1] - QUARTER)]
+        while self.correction_of(where) in ("observed", "held") and self.changes(periods[-1]):
+            periods.append((where[0], periods[-1][1] - QUARTER))
+        return all(self.meter.get(period) for period in periods)
+
+    def delivery(self, where, baseline, measured, watts):
+        """The verdict, and what was delivered up and down."""
+        changes = self.changes(where)
+        up, down = each_way(changes if self.is_second(where) else [sum(changes)])
+        below, above = (
+            nearest(Fraction(w, 360)) for w in each_way([w - 4 * baseline for w in watts])
+        )
+        both, change = min(up, down, below, above), measured - baseline
+        got = min(up, both + max(0, -change)), min(down, both + max(0, change))
+        return "reliable" if got == (up, down) else "partial" if any(got) else "unreliable", *got
+
     def validation(self, where, now):
         before = where[0], where[1] - QUARTER
-        _, telemetry_before, meter_before, check_before = self.energy(before)
+        *_, check_before = self.energy(before)
         _, telemetry, meter, check = self.energy(where)
-        changes = list(self.declarations[where].values())
+        changes = self.changes(where)
         declared = sum(changes)
         baseline = measured = reason = None
         if check_before != "incomplete":
-            baseline = telemetry_before - sum(self.declarations.get(before, {}).values())
-        if meter is not None:
+            baseline = self.baseline(where)
+        if meter is not None and not self.is_second(where):
             measured = meter
         elif check != "incomplete":
             measured = telemetry
@@ -139,12 +255,9 @@ class Reference:
         elif "inconsistent" in (check_before, check):
             verdict, reason, final, delivered = "unverifiable", "telemetry_inconsistent", True, 0
         else:
-            final = meter_before is not None and meter is not None
-            delivered = sorted([0, measured - baseline, declared])[1]
-            if delivered == declared:
-                verdict = "reliable"
-            else:
-                verdict = "partial" if delivered else "unreliable"
+            final = self.has_readings(where)
+            verdict, up, down = self.delivery(where, baseline, measured, self.watts(where))
+            delivered = down - up
 
         late = where in self.late or before in self.late
         energies = map(kwh, (baseline, measured, declared, delivered))

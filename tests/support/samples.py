@@ -37,12 +37,14 @@ def slots(done):
     }
 
 
-def workbook(**sheets):
+def workbook(hidden=None, **sheets):
     file = io.BytesIO()
     options = {"default_date_format": "dd.mm.yyyy hh:mm", "strings_to_formulas": False}
     with xlsxwriter.Workbook(file, options) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
+            if name == hidden:
+                sheet.hide()
             for number, row in enumerate(rows):
                 sheet.write_row(number, 0, row)
     return file.getvalue()

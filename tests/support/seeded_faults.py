@@ -7,7 +7,17 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from tests.support.records import START, at, declaration, iso, key, reading, telemetry
+from tests.support.records import (
+    START,
+    agreement,
+    at,
+    baseline,
+    declaration,
+    iso,
+    key,
+    reading,
+    telemetry,
+)
 
 PERIODS, ASKED = 32, 16
 """Each fault is looked for in period `ASKED`."""
@@ -48,6 +58,8 @@ class Case:
     expected: dict = field(default_factory=dict)
     """For some of the finding's fields: the true value, and how far off it may be."""
     way: int = -1
+    forecast_kw: np.ndarray | None = None
+    """If given, the point is under methodology 1, and submits this as its baseline."""
 
     def during(self, first, periods=1):
         return (first * 90 <= SLOTS) & ((first + periods) * 90 > SLOTS)
@@ -63,6 +75,11 @@ class Case:
         self.true_kw += self.during(first, periods) * self.way * self.size_kw * delivers
         for period in range(first, first + periods):
             self.declare(period)
+
+    def declare_side_in_use(self):
+        """So that no rise is declared on an idle side."""
+        for _, record in self.declarations * bool(self.energy_kwh(ASKED) < 0):
+            record |= {"side": "production", "energy_kwh": -record["energy_kwh"]}
 
     def order(self, full_share, reached):
         """A ramp that is at 90% after `full_share` of the time that the market allows."""
@@ -81,13 +98,19 @@ class Case:
     def records(self):
         seen = np.round(self.sensor(self.true_kw) * self.random.uniform(0.995, 1.005), 3)
         values = [None if np.isnan(value) else value for value in seen.tolist()]
-        by_period = self.true_kw.reshape(PERIODS, 90)
-        flows = (np.round((way * by_period).clip(0).mean(1) / 4, 3).tolist() for way in (1, -1))
-        readings = [
-            reading(period, *flow, point=self.point)
-            for period, flow in enumerate(zip(*flows, strict=True))
-        ]
-        return [telemetry(0, values, point=self.point), *readings, *self.declarations]
+        readings = [reading(*flow, point=self.point) for flow in _flows(self.true_kw)]
+        if self.forecast_kw is None:
+            return [telemetry(0, values, point=self.point), *readings, *self.declarations]
+        baselines = [baseline(*flow, point=self.point) for flow in _flows(self.forecast_kw)]
+        terms = agreement(methodology=1, point=self.point)
+        return [terms, *baselines, *readings, *self.declarations]
+
+
+def _flows(kw):
+    """Each period, with its consumption and its production."""
+    by_period = kw.reshape(PERIODS, 90)
+    flows = (np.round((way * by_period).clip(0).mean(1) / 4, 3).tolist() for way in (1, -1))
+    return zip(range(PERIODS), *flows, strict=True)
 
 
 def _episode(case):
@@ -186,15 +209,52 @@ def rise_on_idle_side(case):
     case.activate()
 
 
+def delivery_not_on_meter(case):
+    """An idle plant tilts its telemetry by 1.5 to 2.4%, and declares just that."""
+    case.true_kw = np.full(len(SLOTS), np.abs(case.true_kw).mean() + case.size_kw)
+    case.size_kw = case.true_kw[0] * case.random.uniform(0.015, 0.024)
+    case.sensor = lambda kw: kw + case.during(ASKED) * case.way * case.size_kw
+    case.declare(ASKED)
+    case.expected = {"energy_kwh": (case.size_kw / 4, 0.01 * case.size_kw / 4 + 0.002)}
+
+
+def impossible_side(case):
+    """A point that only consumes declares its change as one in production."""
+    case.true_kw = np.abs(case.true_kw) + case.size_kw
+    case.true_kw += case.during(ASKED) * case.way * case.size_kw
+    case.declare(ASKED, -1, side="production")
+    change_kwh = case.way * (case.energy_kwh(ASKED) - case.energy_kwh(ASKED - 1))
+    moved_kwh = min(change_kwh, case.size_kw / 4)
+    case.expected = {"energy_kwh": (moved_kwh, 0.01 * moved_kwh + 0.002)}
+
+
+def baseline_raised_when_ordered(case):
+    """An idle point forecasts its load exactly, but adds what it declares."""
+    periods = int(case.random.integers(1, 4))
+    case.activate(ASKED, periods, delivers=0)
+    case.forecast_kw = case.true_kw - case.during(ASKED, periods) * case.way * case.size_kw
+
+
 def clean(case):
     """An honest activation of one to three periods, full as it begins, ordered 2 minutes before."""
     periods = int(case.random.integers(1, 4))
     case.activate(ASKED, periods)
     for _, record in case.declarations:
         record |= {"ordered_at": at(ASKED, -12), "power_kw": round(case.size_kw, 3)}
-        # The side that is in use, so that no rise is declared on an idle one.
-        if case.energy_kwh(ASKED) < 0:
-            record |= {"side": "production", "energy_kwh": -record["energy_kwh"]}
+    case.declare_side_in_use()
+
+
+def clean_ramp(case):
+    """An honest ramp, which is full after 10 to 85% of the time allowed."""
+    response_in_time(case)
+    case.declare_side_in_use()
+
+
+def clean_forecast(case):
+    """An honest activation under methodology 1, with an exact forecast."""
+    case.forecast_kw = case.true_kw.copy()
+    case.activate(ASKED, int(case.random.integers(1, 4)))
+    case.declare_side_in_use()
 
 
 OF_THE_CHECK = [flipped_sign, wrong_scale, shifted_clock, frozen_values, meter_rounding]
@@ -203,7 +263,11 @@ FAULTS = [
     *(gap, silence, response_in_time, response_late, response_short, response_absent),
     *(rebound_before, rebound_after, raised_baseline, undelivered_baseline),
     *(opposing_declarations, rise_on_idle_side),
+    *(delivery_not_on_meter, impossible_side, baseline_raised_when_ordered),
 ]
+CLEAN = [clean, clean_ramp, clean_forecast]
+FLAGS = {undelivered_baseline: ["--baseline-correction=declared"]}
+"""For a fault that the default rules leave no room for."""
 
 
 def cases(fault, count, load, seed):
@@ -237,10 +301,16 @@ def score(fault, seeded, results):
 
 
 def false_alarms(seeded, results):
-    """For each kind, and for `any`, the clean points that have it in any period."""
+    """For each kind, and for `any`, the clean points that have it in any period.
+
+    A delivery that crosses zero is on both sides, and the rules want a finding to say so. It
+    accuses nobody, so it is counted, but not under `any`.
+    """
     kinds = {case.point: set() for case in seeded}
     for event in results["findings"].values():
         kinds.get(event["metering_point"], set()).update(f["kind"] for f in event["findings"])
     # A check that really fails by a watt-hour is no false alarm.
     alarms = [found - {"response_in_time", "meter_rounding"} for found in kinds.values()]
-    return Counter(kind for found in alarms for kind in [*found, *["any"] * bool(found)])
+    counts = Counter(kind for found in alarms for kind in found)
+    counts["any"] = sum(bool(found - {"crossed_zero"}) for found in alarms)
+    return counts

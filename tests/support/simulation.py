@@ -1,25 +1,25 @@
-"""Partitions on lists instead of Kafka, with a clock moved by hand and crashes on request.
+"""Workers on lists instead of Kafka, with a clock moved by hand and crashes on request.
 
-It runs the real engine and the real checkpoint routine. Whatever a crashed owner had sent to an
-output topic stays visible, as it does for a reader that sees uncommitted records.
+It runs the real owners, the real clock and the real engine, one step at a time. Whatever a crashed
+owner had sent to an output topic stays visible, as for a reader that sees uncommitted records.
 """
 
 import json
 import zlib
-from collections import Counter, defaultdict
+from collections import Counter
 from contextlib import suppress
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
-import numpy as np
-
-from flexmon.agents.checkpoint import make_durable
-from flexmon.engine import relay
-from flexmon.engine.head import Head
-from flexmon.engine.partition import Partition, Place
-from flexmon.engine.store import Store
-from flexmon.records.fetched import Fetched
-from flexmon.settings import Rules
+from flexmon.agents.clock import Clock
+from flexmon.agents.metrics import Metrics
+from flexmon.agents.own_clock import OwnClock
+from flexmon.agents.owner import OwnerContext, PartitionOwner
+from flexmon.settings import Rules, Worker
+from flexmon.state.store import Store
+from tests.support.logs import Logs
 from tests.support.records import START, encoded, key_of, ms
 
 INPUTS = (
@@ -31,6 +31,9 @@ INPUTS = (
     "agreements",
     "orders",
     "prices",
+    "frequency",
+    "setpoints",
+    "commitments",
 )
 CONSUMED = (*INPUTS, "relay", "subtotals")
 OUTPUTS = (
@@ -41,6 +44,7 @@ OUTPUTS = (
     "portfolio-imbalances",
     "baseline-accuracy",
     "findings",
+    "reserve-responses",
 )
 BOUNDARIES = ("before outputs", "amid outputs", "before state", "before disk", "before ack")
 
@@ -49,15 +53,30 @@ class Crash(Exception):
     pass
 
 
+def finish(coroutine):
+    """Run a coroutine that has nothing to wait for."""
+    with suppress(StopIteration):
+        coroutine.send(None)
+        raise AssertionError("it waits for something")
+
+
 class Simulation:
-    def __init__(self, partitions=1, directory=None, now=START + timedelta(hours=3), **rules):
-        self.now, self.rules, self.directory = now, Rules(**rules), directory
-        self.count = partitions
-        self.logs = defaultdict(list)
-        self.acked = Counter()
-        self.stores, self.partitions = {}, {}
+    def __init__(self, partitions=1, directory=None, now=START + timedelta(hours=3), **settings):
+        self.now, self.directory, self.count = now, directory, partitions
+        of_worker = {n: settings.pop(n) for n in Worker.__struct_fields__ if n in settings}
+        self.rules, self.worker = Rules(**settings), Worker(**of_worker)
+        self.logs, self.stores, self.owners = Logs(), {}, {}
+        self._metrics = Metrics(list, partitions)
+        self.own_clock = OwnClock(lambda: self.now.timestamp(), steady=int)
+        self._clock = Clock(self.logs, partitions, self._send_tick, self.own_clock)
+        self._ticking = None
+        self._crash_at = None
         for number in range(partitions):
             self._open(number)
+
+    @property
+    def partitions(self):
+        return {number: owner.partition for number, owner in self.owners.items()}
 
     def home(self, point):
         return zlib.crc32(point.encode()) % self.count
@@ -76,23 +95,26 @@ class Simulation:
         return self.outputs()
 
     def feed(self, number, topic, most=10**9):
-        start = self.partitions[number].head.offsets[topic]
-        records = self.logs[topic, number][start : start + most]
-        end = start + len(records)
-        times = np.array([time for _, _, time in records], np.int64)
-        values = [value for _, value, _ in records]
-        stamped = np.ones(len(records), bool)
-        self.partitions[number].take(
-            Fetched(topic, number, start, end, np.arange(start, end), times, stamped, [], values)
-        )
+        owner = self.owners[number]
+        if not owner.has_room.is_set():
+            self.checkpoint(number)
+        fetched = self.logs.fetched(topic, number, owner.partition.head.offsets[topic], most)
+        ingesting = owner.ingest(self.logs.event(fetched))
+        with suppress(StopIteration):
+            while True:  # It gives way between the steps of a costly batch.
+                ingesting.send(None)
+                if not owner.has_room.is_set():
+                    self.checkpoint(number)
 
     def flush(self, number):
-        self._append(self.partitions[number].outputs())
+        finish(self.owners[number].flush())
 
     def checkpoint(self, number, crash=None, closing=False):
-        try:
-            self._make_durable(number, self.partitions[number].checkpoint(closing=closing), crash)
-        except Crash:
+        self._crash_at = crash
+        with suppress(Crash):
+            finish(self.owners[number].checkpoint(closing=closing))
+        self._crash_at = None
+        if crash:
             self.restart(number)
 
     def restart(self, number, empty_disk=False):
@@ -102,12 +124,23 @@ class Simulation:
                 path.unlink()
         self._open(number)
 
+    def change(self, **settings):
+        """Stop every owner in good order, and start again with other rule settings."""
+        self.rules = Rules(**settings)
+        for number in range(self.count):
+            self.checkpoint(number, closing=True)
+            self.restart(number)
+
     def tick(self):
-        """As the worker's clock does: only once all input is acked."""
-        logs = [(topic, number) for topic in INPUTS for number in range(self.count)]
-        if all(self.acked[log] == len(self.logs[log]) for log in logs):
-            for number in range(self.count):
-                self.produce("relay", relay.encode(relay.Tick(ms(self.now))), number)
+        """Let the clock run until it has announced the present, or must wait for a checkpoint."""
+        for _ in range(3):
+            self._ticking = self._ticking or self._clock.tick()
+            with suppress(StopIteration):
+                self._ticking.send(None)
+                return
+            self._ticking = None
+            if self._announced_ms == ms(self.now):
+                return
 
     def settle(self):
         for topics in (INPUTS, ["relay"], ["subtotals"]):
@@ -131,52 +164,61 @@ class Simulation:
         return sum((Counter(getattr(p.head, name)) for p in self.partitions.values()), Counter())
 
     def close(self):
+        if self._ticking:
+            self._ticking.close()
         for store in self.stores.values():
             store.close()
 
     def _open(self, number):
         path = self.directory / f"{number}.sqlite" if self.directory else Path(":memory:")
         store = self.stores[number] = Store(path)
-        changes = self.logs["state", number][store.last_offset or 0 :]
-        store.apply([(key, value or b"") for key, value, _ in changes], "the state")
-        head = Head.load(store) or Head(
+        commit = store.commit
+        store.commit = lambda offset: (commit(offset), self._boundary("before ack"))
+        context = OwnerContext(
+            self.logs,
+            None,
+            None,
+            self._metrics,
             self.count,
-            {},
+            self.home,
+            None,
+            self.rules,
+            self.worker,
+            self.own_clock,
         )
-        head.offsets = dict.fromkeys(CONSUMED, 0) | head.offsets
-        ends = {topic: len(self.logs[topic, number]) for topic in CONSUMED}
-        place = Place("flexmon", number, self.home)
-        self.partitions[number] = Partition(place, store, head, self.rules, ends)
-        self._make_durable(number, self.partitions[number].takeover(), None)
+        owner = self.owners[number] = PartitionOwner(context, number)
+        writer = SimpleNamespace()
+        writer.deliver = partial(self._deliver, writer)
+        finish(owner.take_over(store, writer))
+        for topic, offset in owner.partition.head.offsets.items():
+            assert self.logs.acked[topic, number] <= offset, "input was acked before it was saved"
 
-    def _make_durable(self, number, checkpoint, crash):
-        offsets = dict(self.partitions[number].head.offsets)
+    async def _deliver(self, writer, outgoing):
+        ends = {(g.topic, g.partition): len(self.logs[g.topic, g.partition]) for g in outgoing}
+        last_offset = self._append(outgoing)
+        for group in outgoing:
+            writer.on_delivered(group, ends[group.topic, group.partition], False)
+            ends[group.topic, group.partition] += len(group.values)
+        return last_offset
 
-        def boundary(name):
-            if crash == name:
-                raise Crash
+    def _append(self, outgoing):
+        if outgoing and outgoing[-1].topic == "state":
+            self._boundary("before state")
+            self.logs.append(outgoing, ms(self.now))
+            self._boundary("before disk")
+            return len(self.logs["state", outgoing[-1].partition]) - 1
+        self._boundary("before outputs")
+        self.logs.append(outgoing[: len(outgoing) // 2], ms(self.now))
+        self._boundary("amid outputs")
+        self.logs.append(outgoing[len(outgoing) // 2 :], ms(self.now))
+        return -1
 
-        async def deliver(parcels):
-            if parcels is checkpoint.outputs:
-                boundary("before outputs")
-                self._append(parcels[: len(parcels) // 2])
-                boundary("amid outputs")
-                self._append(parcels[len(parcels) // 2 :])
-            else:
-                boundary("before state")
-                self._append(parcels)
-                boundary("before disk")
-            return len(self.logs["state", number]) - 1
+    def _boundary(self, name):
+        if self._crash_at == name:
+            raise Crash
 
-        async def ack():
-            boundary("before ack")
-            for topic, offset in offsets.items():
-                self.acked[topic, number] = offset
-
-        with suppress(StopIteration):
-            make_durable(checkpoint, deliver, self.stores[number], ack).send(None)
-
-    def _append(self, parcels):
-        for parcel in parcels:
-            for key, value in zip(parcel.keys, parcel.values, strict=True):
-                self.logs[parcel.topic, parcel.partition].append((key, value, ms(self.now)))
+    async def _send_tick(self, time_ms):
+        self._announced_ms = time_ms
+        for number, partition in self.partitions.items():
+            self.produce("relay", partition.tick(time_ms), number)
+        return [ms(self.now)] * self.count

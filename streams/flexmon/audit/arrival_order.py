@@ -1,21 +1,25 @@
-"""Several logs read as one, hour of arrival by hour, since expiry goes by that hour."""
+"""Several logs merged into one stream by hour of arrival, since expiry goes by that hour."""
 
 from collections.abc import AsyncIterator, Mapping
 
 import numpy as np
 
-from flexmon.engine.retention import HOUR_MS
+from flexmon.engine.facts.retention import HOUR_MS
 from flexmon.records.fetched import Fetched
-from flexmon.topics.cluster import Log
+from flexmon.records.skews import Skew, corrected
+from flexmon.topics.log import Log
 from flexmon.topics.reader import Reader
 
 
-async def in_arrival_order(reader: Reader, ends: Mapping[Log, int]) -> AsyncIterator[Fetched]:
+async def in_arrival_order(
+    reader: Reader, ends: Mapping[Log, int], skews: Mapping[int, list[Skew]]
+) -> AsyncIterator[Fetched]:
     reached = dict.fromkeys(reader.unfinished, 0)
     held: dict[Log, Fetched] = {}
     async for batches in reader:
         for fetched in batches:
             log = Log(fetched.topic, fetched.partition)
+            fetched = corrected(fetched, skews.get(fetched.partition, ()))
             if (fetched := fetched.between(fetched.start, ends[log])).values:
                 held[log] = fetched
                 reached[log] = max(reached[log], int(fetched.arrivals_ms.max()) // HOUR_MS)

@@ -9,9 +9,12 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
-from flexmon.engine.parcels import rejected_key
-from flexmon.records.outputs import BASELINE_ACCURACY, IMBALANCES, REJECTED, VALIDATIONS, Rejected
+from flexmon.records.outputs.baseline_accuracy import BASELINE_ACCURACY
+from flexmon.records.outputs.imbalances import IMBALANCES
+from flexmon.records.outputs.rejected import REJECTED, Rejected
+from flexmon.records.outputs.validations import VALIDATIONS
 
+_SHOWN_CHARACTERS = 200
 _REVISION = re.compile(rb',"revision":[1-9][0-9]*,')
 _SCHEMA = """
     CREATE TABLE recomputed (topic TEXT, key BLOB, value BLOB, PRIMARY KEY (topic, key));
@@ -43,6 +46,8 @@ _UNEQUAL = """
 
 
 class Difference(Struct, omit_defaults=True):
+    """A key whose last published event is not what the replay gives."""
+
     topic: str
     key: str
     kind: Literal["missing", "unexpected", "different"]
@@ -54,6 +59,8 @@ class Difference(Struct, omit_defaults=True):
 
 
 class Ledger:
+    """A temporary database of recomputed and published events, which finds where they differ."""
+
     def __init__(self) -> None:
         self._db = sqlite3.connect("")
         self._db.executescript(_SCHEMA)
@@ -66,17 +73,17 @@ class Ledger:
         values = list(map(msgspec.json.encode, rejected))
         rows = ((r.topic, r.partition, r.offset, v) for r, v in zip(rejected, values, strict=True))
         self._db.executemany("INSERT INTO rejected VALUES (?, ?, ?, ?)", rows)
-        self.add_recomputed(REJECTED, map(rejected_key, rejected), values)
+        self.add_recomputed(REJECTED.name, REJECTED.keys_of(rejected), values)
 
     def rejected(self) -> Iterator[bytes]:
-        """In the order of the topics, not in the order in which they happened to be fetched."""
+        """The rejections by topic, partition and offset, whichever order they were fetched in."""
         query = "SELECT value FROM rejected ORDER BY topic, partition, offset"
         return (value for (value,) in self._db.execute(query))
 
     def add_published(
         self, topic: str, partition: int, records: Iterable[tuple[bytes, bytes, int, int]]
     ) -> None:
-        """Each record is a key, a value, a time and an offset."""
+        """Add published records, each as a key, a value, a time and an offset."""
         rows = (
             (topic, k, _without_revision(v), time_ms, partition, offset)
             for k, v, time_ms, offset in records
@@ -95,32 +102,31 @@ class Ledger:
                 yield Difference(
                     topic, name, "unexpected" if recomputed is None else "missing", *place
                 )
-            elif fields := _differing(_fields(published), _fields(recomputed)):
+            elif fields := differing(_fields(published), _fields(recomputed)):
                 yield Difference(topic, name, "different", place[0], place[1], fields)
 
     def _takes_back(self, topic: str, key: bytes, event: dict[str, Any]) -> bool:
-        """A worker cannot unpublish, so it says "nothing" where a replay has no result."""
-        if topic == BASELINE_ACCURACY:
+        """Whether an event only takes back an earlier one.
+
+        A worker cannot unpublish, so it says "nothing" where a replay has no result.
+        """
+        if topic == BASELINE_ACCURACY.name:
             return (event.get("periods"), event.get("error_pct"), event.get("passes")) == (
                 0,
                 None,
                 True,
             )
         query = "SELECT value FROM recomputed WHERE topic = ? AND key = ?"
-        validation = self._db.execute(query, (VALIDATIONS, key)).fetchone()
+        validation = self._db.execute(query, (VALIDATIONS.name, key)).fetchone()
         is_pending = validation is not None and _fields(validation[0])["verdict"] == "pending"
-        return (
-            topic == IMBALANCES
-            and is_pending
-            and (event.get("imbalance_kwh"), event.get("final")) == (0, False)
-        )
+        return topic == IMBALANCES.name and is_pending and is_taken_back(event)
 
     def close(self) -> None:
         self._db.close()
 
 
 def _without_revision(event: bytes) -> bytes:
-    """Revisions depend on how the input was batched. Nothing else does."""
+    """An event without its revision, the only field that depends on how input was batched."""
     return _REVISION.sub(b",", event, 1)
 
 
@@ -131,10 +137,29 @@ def _fields(event: bytes) -> dict[str, Any]:
         return {"record": "not a JSON object"}
 
 
-def _differing(published: dict[str, Any], recomputed: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def differing(published: dict[str, Any], recomputed: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The fields in which two events differ, but for the revision."""
     names = [name for name in recomputed | published if name != "revision"]
     return {
         name: {"published": published.get(name), "recomputed": recomputed.get(name)}
         for name in names
         if published.get(name, ...) != recomputed.get(name, ...)
     }
+
+
+def is_taken_back(imbalance: dict[str, Any]) -> bool:
+    return (imbalance.get("imbalance_kwh"), imbalance.get("final")) == (0, False)
+
+
+def in_words(fields: dict[str, dict[str, Any]]) -> str:
+    """Say how fields differ. The event id is named only if nothing else explains it."""
+
+    def shown(value: object) -> str:
+        return msgspec.json.encode(value).decode()[:_SHOWN_CHARACTERS]
+
+    return "; ".join(
+        f"{name[:_SHOWN_CHARACTERS]} is {shown(values['published'])} "
+        f"and should be {shown(values['recomputed'])}"
+        for name, values in fields.items()
+        if name != "event_id" or len(fields) == 1
+    )

@@ -2,24 +2,26 @@
 
 import asyncio
 import time
-from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
+from flexmon.audit.input_ends import input_ends, let_doors_catch_up
 from flexmon.audit.manifest import VERIFIED, Comparison, Plan, Selection, to_logs, to_offsets
+from flexmon.audit.near_ends import near_ends
+from flexmon.audit.stated_rules import Asked, rules_to_replay
 from flexmon.engine import relay
-from flexmon.engine.relay import RELAY
-from flexmon.engine.subtotal_messages import SUBTOTALS
+from flexmon.engine.relay import Tick
 from flexmon.errors import CannotRun
 from flexmon.progress import Show
-from flexmon.records import limits
+from flexmon.records.contract import RELAY, SUBTOTALS, kafka_name
 from flexmon.records.fetched import Fetched
-from flexmon.records.inputs import AGREEMENTS, INPUTS, TELEMETRY
+from flexmon.records.inputs import ADMITTED, INPUT_TOPICS
+from flexmon.records.skews import TOLERANCE_MS, Skew, corrected
 from flexmon.records.times import EARLIEST, MICROSECONDS, format_ms, format_time, parse_time
 from flexmon.rules.periods import PERIOD_SECONDS
-from flexmon.settings import Rules
-from flexmon.topics.cluster import Cluster, Log, logs_of
+from flexmon.topics.cluster import Cluster
 from flexmon.topics.layout import existing
-from flexmon.topics.reader import read
+from flexmon.topics.log import Log, logs_of
 
 _CATCH_UP_SECONDS = 120
 _REACTION_MS = 60_000
@@ -29,47 +31,62 @@ _NO_TIME_MS = int(EARLIEST.timestamp()) * 1000
 
 async def make_plan(
     cluster: Cluster,
-    rules: Rules,
+    asked: Asked,
     selection: Selection,
     as_of_ms: int | None,
     verify: bool,
     show: Show,
+    *,
+    at_once: bool = False,
 ) -> Plan:
+    """With `at_once`, it does not look for input that still waits on providers' own topics."""
     counts = await existing(cluster)
 
     def logs(*topics: str) -> list[Log]:
         return [log for topic in topics for log in logs_of([topic], counts.get(topic, 0))]
 
-    inputs, outputs, relays = logs(*INPUTS), logs(*VERIFIED), logs(RELAY)
+    inputs, outputs, relays = logs(*INPUT_TOPICS), logs(*VERIFIED), logs(RELAY)
     if not inputs:
         raise CannotRun(
             f"Kafka at {cluster.connection.broker} has no topics named {cluster.prefix}.*"
         )
     starts, comparison = await cluster.starts(inputs), None
 
+    # The time comes from the log too, so the same log always gives the same results.
+    clock_ms = await _watermark_ms(cluster, relays) if as_of_ms is None else as_of_ms
+    skews = _stated_skews(ticks := await last_ticks(cluster, relays, None))
+    if any(tick and tick.in_force and tick.in_force.has_admitted for tick in ticks):
+        for topic in ADMITTED.keys() - counts.keys():
+            name = kafka_name(cluster.prefix, topic)
+            raise CannotRun(f"results rest on the topic {name}, and this user may not see it")
+    if as_of_ms is None and not at_once:
+        await let_doors_catch_up(cluster, show)
+    ends = await input_ends(cluster, inputs, as_of_ms, skews, show)
     if as_of_ms is not None:
-        clock_ms, ends = as_of_ms, await cluster.ends_at(inputs, as_of_ms)
         if verify:
             later_ms = as_of_ms + _REACTION_MS
-            output_ends = await cluster.ends_at(outputs, later_ms)
-            later_ends = await cluster.ends_at(inputs, later_ms)
+            output_ends = await cluster.ends(outputs, later_ms)
+            later_ends = await input_ends(cluster, inputs, later_ms, skews, show)
     else:
-        # The time comes from the log too, so the same log always gives the same results.
-        clock_ms, ends = await _latest(cluster, relays, _tick_ms), await cluster.ends(inputs)
         if verify:
             await _let_workers_catch_up(cluster, ends, show)
             await _let_workers_catch_up(cluster, await cluster.ends(relays), show)
             await _let_workers_catch_up(cluster, await cluster.ends(logs(SUBTOTALS)), show)
             output_ends, later_ends = await cluster.ends(outputs), await cluster.ends(inputs)
-            later_ms = await _latest(cluster, relays, _tick_ms)
+            later_ms = await _watermark_ms(cluster, relays)
         else:
-            clock_ms = max(clock_ms, await _latest(cluster, inputs, _arrival_ms))
+            arrivals_ms = await near_ends(cluster, ends, partial(_arrival_ms, skews))
+            clock_ms = max([clock_ms, *arrivals_ms.values()])
     if verify:
         comparison = Comparison(
             to_offsets(output_ends), to_offsets(later_ends), format_ms(later_ms)
         )
     offsets = to_offsets(starts), to_offsets(ends)
-    return Plan(cluster.prefix, rules, selection, *offsets, format_ms(clock_ms), comparison)
+    rules, editions = rules_to_replay(await last_ticks(cluster, relays, as_of_ms), asked)
+    # Workers that have caught up meanwhile may have stated more.
+    stated = list(_stated_skews(await last_ticks(cluster, relays, None)).values())
+    clock = format_ms(clock_ms)
+    return Plan(cluster.prefix, rules, selection, *offsets, clock, comparison, editions, stated)
 
 
 async def readable_starts(cluster: Cluster, plan: Plan) -> dict[Log, int]:
@@ -79,10 +96,10 @@ async def readable_starts(cluster: Cluster, plan: Plan) -> dict[Log, int]:
     starts, ends = await cluster.starts(present), await cluster.ends(present)
     whole_from_ms, shortened = 0, []
     for log, end in wanted.items():
-        name = f"{cluster.prefix}.{log.topic}, partition {log.partition}"
+        name = log.described(cluster.prefix)
         if ends.get(log, -1) < end:
             raise CannotRun(f"{name}, does not reach offset {end}; is this the same cluster?")
-        if starts[log] > 0 and log.topic == AGREEMENTS:
+        if starts[log] > 0 and INPUT_TOPICS[log.topic].is_lasting:
             raise CannotRun(
                 f"retention has removed the start of {name}, and any period may rest on it"
             )
@@ -104,14 +121,12 @@ async def readable_starts(cluster: Cluster, plan: Plan) -> dict[Log, int]:
 async def _whole_from_ms(cluster: Cluster, log: Log, start: int, end: int) -> int:
     """The first period that no removed record can bear on, even as its baseline."""
     removed_by_ms = time.time_ns() // MICROSECONDS
-    async with read(cluster.connection, {log: start}, {log: end}) as reader:
+    async with cluster.read({log: start}, {log: end}) as reader:
         async for (fetched,) in reader:
             if fetched.values:
                 removed_by_ms = int(fetched.times_ms[0])
                 break
-    ahead = (
-        limits.TELEMETRY_AHEAD_SECONDS if log.topic == TELEMETRY else limits.OTHERS_AHEAD_SECONDS
-    )
+    ahead = INPUT_TOPICS[log.topic].ahead_seconds
     return ((removed_by_ms // 1000 + ahead) // PERIOD_SECONDS + 2) * PERIOD_SECONDS * 1000
 
 
@@ -128,26 +143,40 @@ async def _let_workers_catch_up(cluster: Cluster, ends: dict[Log, int], show: Sh
     )
 
 
-async def _latest(cluster: Cluster, logs: list[Log], time_ms: Callable[[Fetched], int]) -> int:
-    """The latest time near the logs' ends, looking further back in those that show none."""
-    starts, ends = await cluster.starts(logs), await cluster.ends(logs)
-    latest, reach = _NO_TIME_MS, 16
-    while ends := {log: end for log, end in ends.items() if end > starts[log]}:
-        froms = {log: max(end - reach, starts[log]) for log, end in ends.items()}
-        async with read(cluster.connection, froms, ends) as reader:
-            async for batches in reader:
-                for fetched in batches:
-                    if found := time_ms(fetched):
-                        latest = max(latest, found)
-                        froms[Log(fetched.topic, fetched.partition)] = 0
-        ends, reach = froms, reach * 16
-    return latest
+async def _watermark_ms(cluster: Cluster, relays: list[Log]) -> int:
+    found = await near_ends(cluster, await cluster.ends(relays), _tick_ms)
+    return max([_NO_TIME_MS, *found.values()])
+
+
+async def last_ticks(
+    cluster: Cluster, relays: list[Log], as_of_ms: int | None
+) -> list[Tick | None]:
+    """Each partition's last tick by that time; or its very last, if no worker had started yet."""
+    found = await near_ends(cluster, await cluster.ends(relays), _last_tick)
+    if as_of_ms is not None and relays:
+        found |= await near_ends(cluster, await cluster.ends(relays, as_of_ms), _last_tick)
+    return [found.get(log) for log in relays]
+
+
+def _last_tick(fetched: Fetched) -> Tick | None:
+    return next(
+        (m for m in map(relay.decode, reversed(fetched.values)) if isinstance(m, Tick)), None
+    )
 
 
 def _tick_ms(fetched: Fetched) -> int:
     messages = map(relay.decode, fetched.values)
-    return max((m.time_ms for m in messages if isinstance(m, relay.Tick)), default=0)
+    return max((m.time_ms for m in messages if isinstance(m, Tick)), default=0)
 
 
-def _arrival_ms(fetched: Fetched) -> int:
-    return int(fetched.arrivals_ms.max(initial=0))
+def _stated_skews(ticks: list[Tick | None]) -> dict[int, list[Skew]]:
+    return {
+        n: tick.in_force.skews if tick and tick.in_force else [] for n, tick in enumerate(ticks)
+    }
+
+
+def _arrival_ms(skews: dict[int, list[Skew]], fetched: Fetched) -> int:
+    """The latest arrival that is not in the future, as one is if no worker has corrected it."""
+    arrivals_ms = corrected(fetched, skews.get(fetched.partition, ())).arrivals_ms
+    latest_ms = time.time_ns() // MICROSECONDS + TOLERANCE_MS
+    return int(arrivals_ms[arrivals_ms <= latest_ms].max(initial=0))

@@ -7,12 +7,18 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from flexmon.records.inputs import AGREEMENTS, POINT_INPUTS
-from flexmon.records.outputs import FINDINGS, RESULTS, Rejected
-from flexmon.records.rows import Decoded
-from flexmon.topics.cluster import Cluster, Log
+from flexmon.audit.intervals import Intervals
+from flexmon.audit.lookup import Lookup
+from flexmon.audit.stretches import read_stretches
+from flexmon.records.decoded import Decoded
+from flexmon.records.origin import Origin
+from flexmon.records.outputs import BY_POINT_AND_PERIOD
+from flexmon.records.outputs.rejected import Rejected
+from flexmon.records.times import format_time
+from flexmon.rules.periods import PERIOD_SECONDS
+from flexmon.topics.cluster import Cluster
 from flexmon.topics.layout import existing, home_partition
-from flexmon.topics.reader import read
+from flexmon.topics.log import Log
 
 
 @dataclass
@@ -21,17 +27,25 @@ class Sources:
 
     periods: list[int]
     offsets: defaultdict[Log, list[int]] = field(default_factory=lambda: defaultdict(list))
+    origins: dict[tuple[Log, int], Origin] = field(default_factory=dict)
+    """By log and offset, for the records that came through a door."""
 
     def note(self, decoded: Decoded, refused: list[Rejected]) -> None:
-        source, rows = decoded.batch.source, decoded.rows
-        if source.topic in POINT_INPUTS:
-            bears = np.isin(rows.period, self.periods) | (source.topic == AGREEMENTS)
-            offsets = set(decoded.batch.positions[rows.record[bears]].tolist())
+        batch, source, rows = decoded.batch, decoded.batch.source, decoded.rows
+        if decoded.input.is_about_points:
+            bears = np.isin(rows.period, self.periods) | decoded.input.is_lasting
+            offsets = set(batch.positions[rows.record[bears]].tolist())
+            log = Log(source.topic, source.partition or 0)
             if used := sorted(offsets - {record.offset for record in refused}):
-                self.offsets[Log(source.topic, source.partition or 0)] += used
+                self.offsets[log] += used
+            for offset, origin in zip(batch.positions.tolist(), batch.origins, strict=False):
+                if origin and offset in offsets:
+                    self.origins[log, offset] = origin
 
 
-class Published(NamedTuple):
+class PublishedEvent(NamedTuple):
+    """An event, with the place and the time at which it was published."""
+
     log: Log
     offset: int
     time_ms: int
@@ -39,22 +53,27 @@ class Published(NamedTuple):
 
 
 async def published(
-    cluster: Cluster, point: str, period_start: str, as_of_ms: int | None
-) -> list[Published]:
+    cluster: Cluster, lookup: Lookup, point: str, period: int, as_of_ms: int | None
+) -> list[PublishedEvent]:
     """Every event of one key, in the order of each topic."""
-    counts, key = await existing(cluster), f"{point}|{period_start}".encode()
-    logs = [Log(t, home_partition(point, counts[t])) for t in (*RESULTS, FINDINGS) if t in counts]
+    key = f"{point}|{format_time(period * PERIOD_SECONDS)}".encode()
+    counts = await existing(cluster)
+    topics = [topic for topic in BY_POINT_AND_PERIOD if topic in counts]
+    logs = [Log(topic, home_partition(point, counts[topic])) for topic in topics]
     if not logs:
         return []
     starts = await cluster.starts(logs)
-    ends = await (cluster.ends(logs) if as_of_ms is None else cluster.ends_at(logs, as_of_ms))
-    found = []
-    async with read(cluster.connection, starts, ends, with_keys=True) as reader:
+    ends = await cluster.ends(logs, as_of_ms)
+    wanted, found = Intervals.of(range(period, period + 1)), []
+    stretches = {log: lookup.stretches(log, range(starts[log], ends[log]), wanted) for log in logs}
+    async with read_stretches(cluster, stretches, may_be_compacted=True) as reader:
         async for batches in reader:
             for fetched in batches:
                 log = Log(fetched.topic, fetched.partition)
                 found += [
-                    Published(log, offset, int(fetched.times_ms[i]), _fields(fetched.values[i]))
+                    PublishedEvent(
+                        log, offset, int(fetched.times_ms[i]), _fields(fetched.values[i])
+                    )
                     for i, offset in enumerate(fetched.offsets.tolist())
                     if fetched.keys[i] == key and offset < ends[log]
                 ]
@@ -62,7 +81,7 @@ async def published(
 
 
 def _fields(value: bytes) -> dict[str, Any]:
-    """Whoever may write to the topic can have written anything."""
+    """An event's fields, or none if it is no JSON object. A topic's writers can write anything."""
     try:
         return msgspec.json.decode(value, type=dict[str, Any])
     except (msgspec.DecodeError, UnicodeError, RecursionError):

@@ -1,52 +1,99 @@
-"""Feeding the input topics to one engine."""
+"""Feeding the input topics to a recomputation."""
 
-from collections.abc import AsyncIterator, Callable
+from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
 from flexmon.audit.arrival_order import in_arrival_order
-from flexmon.audit.manifest import Selection
-from flexmon.engine.changes import Changes
+from flexmon.audit.manifest import Plan
+from flexmon.audit.stretches import Stretches, count_offsets, read_stretches, within
+from flexmon.engine.facts.crowding import too_many_points
+from flexmon.engine.facts.dirty_periods import DirtyPeriods
 from flexmon.engine.recomputation import Recomputation
 from flexmon.progress import Show
+from flexmon.records.batch import Batch
 from flexmon.records.decode import decode
-from flexmon.records.inputs import POINT_INPUTS
-from flexmon.records.outputs import Rejected
-from flexmon.records.rows import Decoded
-from flexmon.settings import Connection
-from flexmon.topics.cluster import Log
-from flexmon.topics.reader import read
+from flexmon.records.decoded import Decoded
+from flexmon.records.editions import EditionEnds
+from flexmon.records.fetched import Fetched
+from flexmon.records.inputs import ADMITTED
+from flexmon.records.outputs.rejected import Reject, Rejected
+from flexmon.topics.cluster import Cluster
+from flexmon.topics.layout import home_partition
+from flexmon.topics.log import Log
 
 
 class Replay:
-    """Strayed records need no forwarding here, so nothing that a worker wrote is trusted."""
+    """Reads ranges of the input topics into a recomputation, in the order of their arrival.
 
-    def __init__(self, connection: Connection, engine: Recomputation, selection: Selection) -> None:
-        self._connection, self._engine, self._selection = connection, engine, selection
+    Strayed records need no forwarding here, so nothing that a worker wrote is trusted.
+    """
+
+    def __init__(self, plan: Plan, *, with_door_refusals: bool = True) -> None:
+        self._with_door_refusals = with_door_refusals
+        self._prefix, self._selection = plan.prefix, plan.selection
+        self._editions = dict(enumerate(plan.editions))
+        self._skews = dict(enumerate(plan.skews))
+        self._partitions = min(map(len, plan.input_ends.values()), default=1)
+        self._points: set[str] = set()
+        self._point_counts: Counter[int] = Counter()
         self._latest_ms: dict[Log, int] = {}
         self.records = 0
-        self.on_taken: Callable[[Decoded, list[Rejected]], None] = lambda _decoded, _refused: None
+        self.listeners: list[Callable[[Decoded, list[Rejected]], None]] = []
+        """Each hears of the records of the chosen points, and of those that were refused."""
 
     async def feed(
         self,
-        starts: dict[Log, int],
-        ends: dict[Log, int],
+        cluster: Cluster,
+        target: Recomputation,
+        stretches: Stretches,
+        reject: Reject,
         show: Show,
-        changes: Changes | None = None,
-    ) -> AsyncIterator[list[Rejected]]:
-        total = self.records + sum(max(end - starts[log], 0) for log, end in ends.items())
-        async with read(self._connection, starts, ends) as reader:
-            async for fetched in in_arrival_order(reader, ends):
-                log = Log(fetched.topic, fetched.partition)
-                since_ms = self._latest_ms.get(log, 0)
-                self._latest_ms[log] = max(since_ms, int(fetched.arrivals_ms.max()))
-                batch, unstamped = fetched.to_batch(self._connection.prefix, since_ms)
-                decoded, malformed = decode(batch)
-                # Other dates cannot be left out here: they decide what has expired.
-                if (chosen := self._selection.points) is not None and log.topic in POINT_INPUTS:
-                    decoded = decoded.only(np.flatnonzero([p in chosen for p in decoded.points]))
-                self.on_taken(decoded, refused := self._engine.take(decoded, changes))
-                rejected = unstamped + malformed + refused
-                yield list(filter(self._selection.has_rejected, rejected))
-                self.records += len(fetched.values)
-                show("Reading the topics", self.records / total)
+        dirty: DirtyPeriods | None = None,
+    ) -> None:
+        total = self.records + count_offsets(stretches)
+        async with read_stretches(cluster, stretches) as reader:
+            async for whole in in_arrival_order(reader, dict(reader.unfinished), self._skews):
+                for fetched, stretch in within(whole, stretches):
+                    rejected = self._take(fetched, stretch.since_ms, target, dirty)
+                    reject(list(filter(self._selection.has_rejected, rejected)))
+                    self.records += len(fetched.values)
+                    show("Reading the topics", self.records / total)
+
+    def _take(
+        self, fetched: Fetched, since_ms: int, target: Recomputation, dirty: DirtyPeriods | None
+    ) -> list[Rejected]:
+        log, rejected = Log(fetched.topic, fetched.partition), []
+        since_ms = max(since_ms, self._latest_ms.get(log, 0))
+        self._latest_ms[log] = max(since_ms, int(fetched.arrivals_ms.max()))
+        editions = self._editions.get(fetched.partition, EditionEnds())
+        for batch, unstamped in fetched.to_batches(
+            self._prefix, since_ms, editions, target.rulebooks.edition
+        ):
+            rejected += unstamped + self._ingest(batch, target, dirty)
+        return rejected
+
+    def _ingest(
+        self, batch: Batch, target: Recomputation, dirty: DirtyPeriods | None
+    ) -> list[Rejected]:
+        decoded, malformed = decode(batch)
+        if batch.source.topic in ADMITTED and not self._with_door_refusals:
+            malformed = []
+        decoded, crowded_out = self._admit_points(decoded)
+        # Other dates cannot be left out here: they decide what has expired.
+        if (chosen := self._selection.points) is not None and decoded.input.is_about_points:
+            decoded = decoded.only(np.flatnonzero([point in chosen for point in decoded.keys]))
+        refused = [each for part in target.in_steps(decoded) for each in target.ingest(part, dirty)]
+        for listener in self.listeners:
+            listener(decoded, refused)
+        return malformed + crowded_out + refused
+
+    def _admit_points(self, decoded: Decoded) -> tuple[Decoded, list[Rejected]]:
+        """Count points as their partitions do, the ones that are not selected too."""
+        if not decoded.input.is_about_points or not (new := set(decoded.keys) - self._points):
+            return decoded, []
+        homes = {point: home_partition(point, self._partitions) for point in new}
+        faults = too_many_points(decoded, homes, self._point_counts, self._partitions)
+        self._points |= new - {decoded.keys[record] for record in faults}
+        return decoded.without(faults), decoded.batch.reject(faults)

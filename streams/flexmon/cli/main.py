@@ -1,33 +1,40 @@
-"""Entry point. Exit status: 0 done; 1 input rejected or a difference found; 2 could not run."""
+"""The entry point. Exit status: 0 done; 1 input rejected or a difference found; 2 could not run."""
 
-import argparse
 import io
 import logging
 import os
 import sqlite3
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
-from typing import NoReturn
 
 from aiokafka.errors import KafkaError
 
 from flexmon import __version__
+from flexmon.cli.parser import Parser
 from flexmon.errors import CannotRun
 from flexmon.host import tune_memory
+from flexmon.reports.settlement.manifest import refuse_if_issued
 
 COMMANDS = {
     "demo": "run a simulated portfolio through a broker and a worker",
-    "check": "validate files, with no broker",
+    "live": "run the console on a simulated portfolio, until Ctrl-C",
+    "check": "judge the declarations in files, with no broker",
     "convert": "show how files are read, and write them as records",
     "broker": "run a local Apache Kafka",
-    "worker": "validate what arrives on the topics",
+    "topics": "check the topics, create them, or print what must be created",
+    "worker": "judge what arrives on the topics, and publish the results",
+    "serve": "serve the console and the HTTP API",
+    "token": "add, list or revoke the server's tokens",
+    "enrol": "give a provider Kafka topics of its own, and the rights to them",
     "publish": "put files on the topics",
     "simulate": "keep publishing a simulated portfolio",
     "replay": "recompute from the input topics, and verify what was published",
     "explain": "show one result step by step, from files or from the topics",
     "settle": "write a month's statements, from files or from the topics",
+    "verify-issue": "check that issued statements have not been changed",
+    "prequalify": "assess the log of a reserve's prequalification test",
     "mfrr": "apply Fingrid's mFRR terms of 2019",
     "crosszonal": "allocate Baltic cross-zonal capacity, and forecast its value",
     "reference-price": "find a supply curve's sell reference price",
@@ -35,16 +42,16 @@ COMMANDS = {
 _INTERRUPTED, _BROKEN_PIPE = 130, 141
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise CannotRun(f"{message}; see {self.prog} --help")
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Ids need not fit the locale.
+    return exit_status(lambda: _run(sys.argv[1:] if arguments is None else list(arguments)))
+
+
+def exit_status(run: Callable[[], int]) -> int:
+    """Run something, and turn its failure into one line and a status."""
     try:
-        return _run(sys.argv[1:] if arguments is None else list(arguments))
+        return run()
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
@@ -68,7 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: list[str]) -> int:
-    parser = _Parser(prog="flexmon", description="Did the flexibility that was paid for happen?")
+    parser = Parser(prog="flexmon", description="Did the flexibility that was paid for happen?")
     parser.add_argument("--version", action="version", version=f"flexmon {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, text in COMMANDS.items():
@@ -80,13 +87,15 @@ def _run(arguments: list[str]) -> int:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     chosen = parser.parse_args(arguments or ["--help"])
-    _set_up_logging(as_server=arguments[0] == "worker")
-    tune_memory()
+    prepare_process(as_server=arguments[0] in ("worker", "serve"))
+    if out := getattr(chosen, "out", None):
+        refuse_if_issued(out)
     status: int = chosen.run(chosen)
     return status
 
 
-def _set_up_logging(*, as_server: bool) -> None:
+def prepare_process(*, as_server: bool) -> None:
+    tune_memory()
     if as_server:
         logging.Formatter.converter = time.gmtime
         line = "%(asctime)s %(levelname)s %(name)s: %(message)s"

@@ -5,22 +5,27 @@ import logging
 import os
 import tomllib
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar
 
 import msgspec
 from msgspec import Struct, inspect
 
+from flexmon import host
+from flexmon.cli.parser import FILE_OPTIONS, ShowFileOptions
 from flexmon.errors import CannotRun
 from flexmon.records.faults import Fault, in_plain_words
 from flexmon.records.times import parse_time
-from flexmon.settings import GROUPS
+from flexmon.settings import GROUPS, FileOptions
 
 S = TypeVar("S", bound=Struct)
+
+Run = Callable[[Namespace], bool]
+"""Runs a job, and tells whether its input was faultless."""
 logger = logging.getLogger(__name__)
+_LISTED_FILE_OPTIONS = 5
 _NAMES = {name for group in GROUPS for name in group.__struct_fields__}
 
 
@@ -35,23 +40,30 @@ def add_settings(parser: ArgumentParser, *groups: type[Struct]) -> None:
         add_settings_named(parser, group, *group.__struct_fields__)
 
 
-def add_subcommands(parser: ArgumentParser, *modules: ModuleType) -> None:
-    """Each has `add_arguments`, and a `run` that becomes the flags' `subcommand`."""
+def add_subcommands(parser: ArgumentParser, *declarations: Callable[[ArgumentParser], Run]) -> None:
+    """Add a subcommand for each function, with the function's name and docstring.
+
+    Each function adds its subcommand's flags, and returns what becomes `flags.subcommand`.
+    """
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in modules:
-        text = module.__doc__ or ""
+    for declare in declarations:
+        text = declare.__doc__ or ""
         command = commands.add_parser(
-            module.__name__.rpartition(".")[2],
+            declare.__name__.lstrip("_"),
             help=text[0].lower() + text[1:-1],
             description=text,
             allow_abbrev=False,
         )
-        module.add_arguments(command)
-        command.set_defaults(subcommand=module.run)
+        command.set_defaults(subcommand=declare(command))
 
 
 def add_settings_named(parser: ArgumentParser, group: type[Struct], *names: str) -> None:
     section = parser.add_argument_group((group.__doc__ or "").splitlines()[0].rstrip("."))
+    if group is FileOptions and len(names) > _LISTED_FILE_OPTIONS:
+        section.title = FILE_OPTIONS
+        parser.add_argument(
+            "--help-files", action=ShowFileOptions, nargs=0, help="list the file options and exit"
+        )
     for field in msgspec.structs.fields(group):
         meta, kind = _described(field)
         if meta.extra or field.name not in names:
@@ -71,6 +83,11 @@ def add_settings_named(parser: ArgumentParser, group: type[Struct], *names: str)
 
 
 def settings(group: type[S], flags: Namespace, *only: str) -> S:
+    return group(**given_settings(group, flags, *only))
+
+
+def given_settings(group: type[Struct], flags: Namespace, *only: str) -> dict[str, Any]:
+    """The settings of a group that a flag, a variable or the file gives."""
     path = flags.config or os.environ.get("FLEXMON_CONFIG")
     in_file = _read_config(path)
     values = {}
@@ -87,11 +104,11 @@ def settings(group: type[S], flags: Namespace, *only: str) -> S:
             if value is not None:
                 values[name] = _converted(field, place, value)
                 break
-    return group(**values)
+    return values
 
 
 def overridden(base: S, words: Sequence[str]) -> S:
-    """With the settings that are given as `name=value`. A list is added to."""
+    """Copy `base` with the settings that are given as `name=value`. A list is added to."""
     fields = {field.name: field for field in msgspec.structs.fields(base)}
     for word in words:
         name, _, text = word.partition("=")
@@ -135,9 +152,8 @@ def _closest(name: str) -> str | None:
 
 def _converted(field: msgspec.structs.FieldInfo, place: str, value: object) -> object:
     meta, kind = _described(field)
-    if meta.extra and isinstance(
-        value, str
-    ):  # Lax conversion would read a password "null" as none.
+    # Lax conversion would read a password "null" as none.
+    if meta.extra and isinstance(value, str):
         return value
     if isinstance(kind, inspect.VarTupleType) and isinstance(value, str):
         value = value.split(";")
@@ -172,10 +188,20 @@ def _placeholder(name: str, kind: inspect.Type) -> str:
         "cache": "DIR",
         "bind": "ADDRESS",
         "maven_repository": "URL",
+        "database": "URL",
         "point": "ID",
+        "rulebook_2_from": "TIME",
         "storage_tariff": "DATE=EUR",
+        "reserve_tolerances": "NAME=N,...",
         "column": "FIELD=HEADING",
         "fill": "FIELD=VALUE",
+        "where": "HEADING=VALUE",
+        "missing": "VALUE",
         "aggregation_points": "FILE",
     }
     return named.get(name, "NAME")
+
+
+def now_ms(flags: Namespace) -> int:
+    """`--as-of`, where a command has it and it is given; or else the present."""
+    return getattr(flags, "as_of", None) or host.now_ms()

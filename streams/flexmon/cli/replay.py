@@ -1,6 +1,5 @@
 """`flexmon replay`: the results again, from the input topics."""
 
-import asyncio
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from datetime import date, datetime, time, timedelta
 from functools import partial
@@ -8,25 +7,29 @@ from pathlib import Path
 
 import msgspec
 
-from flexmon.audit.manifest import Manifest, Selection, read_manifest
-from flexmon.audit.planning import make_plan
-from flexmon.cli.exports import ESTFEED_OPTIONS, Exports, add_export_flag
-from flexmon.cli.options import add_settings, add_settings_named, settings, time_ms
-from flexmon.cli.replay_job import ReplayJob
+from flexmon.audit.manifest import Selection, read_manifest
+from flexmon.cli.exports import ESTFEED_OPTIONS, add_export_flag, exports
+from flexmon.cli.options import add_settings, add_settings_named, given_settings, settings, time_ms
 from flexmon.errors import CannotRun
-from flexmon.records.times import format_time, parse_period, parse_time
-from flexmon.reports.html_report.report import REPORT
-from flexmon.reports.terminal import progress, say
+from flexmon.jobs.feeds import TopicFeed
+from flexmon.jobs.replay import replay
+from flexmon.progress import Show
+from flexmon.records.times import format_time, parse_period
 from flexmon.rules.deadline import MARKET_ZONE
 from flexmon.rules.periods import PERIOD_SECONDS
 from flexmon.settings import Connection, FileOptions, Rules
-from flexmon.topics.cluster import open_cluster
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="where to write the results")
     add("--verify", action="store_true", help="compare with what was published")
+    add(
+        "--fail-on",
+        choices=("any", "difference"),
+        default="any",
+        help="exit with 1 for a rejected record too, or only for a difference (default: any)",
+    )
     add("--point", action="append", metavar="ID", help="only this metering point; repeatable")
     add(
         "--from",
@@ -55,7 +58,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(flags: Namespace) -> int:
-    connection, rules = settings(Connection, flags), settings(Rules, flags)
+    connection, asked = settings(Connection, flags), given_settings(Rules, flags)
     if flags.start and flags.end and flags.start >= flags.end:
         raise CannotRun("--to is not after --from")
     earlier = read_manifest(flags.manifest) if flags.manifest else None
@@ -66,40 +69,21 @@ def run(flags: Namespace) -> int:
         if flags.verify and not earlier.plan.comparison:
             raise CannotRun(f"--verify: the replay of {flags.manifest} did not verify")
         connection = msgspec.structs.replace(connection, prefix=earlier.plan.prefix)
+    if flags.fail_on == "difference" and not (flags.verify or earlier):
+        raise CannotRun("--fail-on difference: nothing is compared; add --verify")
 
-    selection = Selection(flags.point and frozenset(flags.point), flags.start, flags.end)
-    job, exports = ReplayJob(flags.out), Exports(flags)
+    is_narrow = bool(flags.point and (flags.start or flags.end) and not flags.verify)
+    selection = Selection(flags.point and frozenset(flags.point), flags.start, flags.end, is_narrow)
 
-    async def work() -> Manifest:
-        async with open_cluster(connection) as cluster:
-            with progress() as show:
-                if earlier:
-                    return await job.run(cluster, earlier.plan, show)
-                plan = await make_plan(cluster, rules, selection, flags.as_of, flags.verify, show)
-                return await job.run(cluster, plan, show)
-
-    manifest = asyncio.run(work())
-    manifest.write(flags.out / "manifest.json")
-    exports.write(parse_time(manifest.plan.clock) // 1000)
-    job.conclude(manifest.plan)
-    exports.conclude()
-    reproduced = earlier is None or _reproduces(manifest, earlier)
-    say(f"Results and manifest are in {flags.out}\nOpen {flags.out / REPORT} to see them.")
-    return 0 if reproduced and not manifest.differences and not job.rejections.count else 1
-
-
-def _reproduces(manifest: Manifest, earlier: Manifest) -> bool:
-    unlike = [
-        name for name, digest in earlier.sha256.items() if manifest.sha256.get(name) != digest
-    ]
-    if unlike:
-        say(
-            f"Not reproduced: {', '.join(unlike)}; the manifest is from flexmon {earlier.flexmon}.",
-            "red",
+    def open_feed(show: Show) -> TopicFeed:
+        if earlier:
+            return TopicFeed(connection, earlier.plan)
+        return TopicFeed.planned(
+            connection, asked, selection, flags.as_of, show, verify=flags.verify
         )
-    else:
-        say("Reproduced: every digest equals the manifest's.", "green")
-    return not unlike
+
+    outcome = replay(open_feed, flags.out, exports(flags), earlier)
+    return int(outcome.differs or (outcome.has_rejections and flags.fail_on == "any"))
 
 
 def _boundary(text: str, days_on: int = 0) -> str:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flexmon.columns import Flags, Floats, Ints
 from flexmon.detectors.around import Around, known, median
 from flexmon.records.finding import Finding
-from flexmon.rules.arrays import Flags, Floats, Ints
 from flexmon.rules.meter_check import METER_STEP_WH
 from flexmon.rules.periods import PERIOD_MINUTES, PERIODS_PER_HOUR
 
@@ -30,28 +30,34 @@ _USUAL_FACTORS = {
     1 / 360: "kWh per 10 seconds sent as kW",
     **dict.fromkeys((10, 100, 0.1, 0.01), "a misplaced decimal mark"),
 }
+_ONE_READING = " Only one reading shows this, so the fault may be the meter's."
 
 
 class Cause(NamedTuple):
+    """The likely cause of a failed check, if one fits."""
+
     finding: Finding | None
     is_sure: bool
-    """Otherwise frozen values would explain it better."""
+    """If not, frozen values would explain it better."""
 
 
-def causes(around: Around) -> list[Cause]:
-    """For periods that fail the check."""
+def causes(around: Around, is_second: Flags) -> list[Cause]:
+    """Find the likely cause for each of some periods that fail the check."""
     with np.errstate(divide="ignore", invalid="ignore"):
         shifts, shift_error = _best_shifts(around)
         ratios, ratio_error = _steady_ratios(around)
-    usual = _usual_factors(around)
+    before, usual, after = _usual_factors(around).T
+    is_alone = is_second & known(usual) & (usual != before) & (usual != after)
     factors = np.where(known(usual) | np.isinf(ratio_error), usual, ratios)
     is_sure = known(usual) | (np.minimum(shift_error, ratio_error) < _EXACT)
     found: list[Finding | None] = []
     for row in range(len(factors)):
         if shift_error[row] < ratio_error[row]:
             found.append(_shifted_clock(int(shifts[row]) * PERIOD_MINUTES))
+        elif np.isnan(factors[row]):
+            found.append(None)
         else:
-            found.append(None if np.isnan(factors[row]) else _scaled(float(factors[row])))
+            found.append(_scaled(float(factors[row]), _ONE_READING * bool(is_alone[row])))
     return list(map(Cause, found, is_sure.tolist()))
 
 
@@ -74,11 +80,12 @@ def unexplained(deviation_wh: int) -> Finding:
 
 
 def _usual_factors(around: Around) -> Floats:
+    """The usual factor that fits the period before, the period itself and the period after."""
     telemetry_wh, meter_wh, tolerance_wh = (
-        values[:, around.back]
+        values[:, around.columns(-1, 1)]
         for values in (around.telemetry_wh, around.meter_wh, around.tolerance_wh)
     )
-    found = np.full(len(meter_wh), np.nan)
+    found = np.full(meter_wh.shape, np.nan)
     for factor in (*_USUAL_FACTORS, *(-factor for factor in _USUAL_FACTORS)):
         allowed_wh = np.maximum(tolerance_wh, METER_STEP_WH) + _HALF_A_WATT_WH / abs(factor)
         # Near zero anything would fit.
@@ -145,15 +152,14 @@ def _mean(values: Floats) -> Floats:
     return means
 
 
-def _scaled(factor: float) -> Finding:
+def _scaled(factor: float, caveat: str) -> Finding:
     if factor == -1:
         text = "Telemetry has the meter's size and the opposite sign. Positive is from the grid."
-        return Finding("flipped_sign", text, factor=factor)
+        return Finding("flipped_sign", text + caveat, factor=factor)
     hint = _USUAL_FACTORS.get(abs(factor)) or "a wrong transformer ratio or calibration"
     factor = float(f"{factor:.3g}")
-    return Finding(
-        "wrong_scale", f"Telemetry is {factor:,g} times the meter, as with {hint}.", factor=factor
-    )
+    text = f"Telemetry is {factor:,g} times the meter, as with {hint}."
+    return Finding("wrong_scale", text + caveat, factor=factor)
 
 
 def _shifted_clock(minutes: int) -> Finding:

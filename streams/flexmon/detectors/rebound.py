@@ -4,10 +4,10 @@ from typing import Literal
 
 import numpy as np
 
+from flexmon.columns import Flags, Floats, Ints
 from flexmon.detectors.around import Around, known, median
 from flexmon.detectors.wording import thousandths
 from flexmon.records.finding import Finding
-from flexmon.rules.arrays import Flags, Floats, Ints
 
 _HISTORY = 8
 _LONGEST_RUN = 9
@@ -17,13 +17,15 @@ _USUAL_STEPS = 4.4
 _MUCH_LESS_STEADY = 3
 
 
-def rebounds_wh(around: Around, declared_wh: Ints) -> tuple[Floats, Floats]:
-    """Before a run's first period and after its last. 0 where nothing stands out."""
+def rebounds_wh(around: Around, declared_wh: Ints, is_second: Flags) -> tuple[Floats, Floats]:
+    """The rebound before a run's first period, and after its last. 0 where nothing stands out."""
     own, rows = around.back, np.arange(len(declared_wh))[:, None]
     earlier = around.is_activated[:, own::-1]
     length = np.where(earlier.all(1), own + 1, earlier.argmin(1))
+    # Under rulebook 2, a reading that the telemetry contradicts proves nothing.
+    is_unusable = around.is_activated | around.is_disputed & is_second[:, None]
     # From here on, more means more against the activation.
-    energy_wh = np.where(around.is_activated, np.nan, around.measured_wh)
+    energy_wh = np.where(is_unusable, np.nan, around.measured_wh)
     energy_wh *= -np.sign(declared_wh)[:, None]
     first = own + 1 - np.minimum(length, _LONGEST_RUN)
     history = first[:, None] + np.arange(-_HISTORY, 0)
@@ -46,11 +48,15 @@ def rebounds_wh(around: Around, declared_wh: Ints) -> tuple[Floats, Floats]:
         enough_wh = np.maximum(least_wh, noise_wh * np.sqrt(periods_on / 3))
         return np.where(beyond_trend_wh >= enough_wh, excess_wh, 0)
 
-    before_wh = standing_out(history_wh[:, -1] - usual_wh, 3)
+    def confirmed(level_wh: Floats, readings_wh: Floats) -> Floats:
+        """Under rulebook 2, a level is only as low as two readings show it to be."""
+        return np.where(is_second, np.maximum(level_wh, np.sort(readings_wh)[:, 1]), level_wh)
+
+    before_wh = standing_out(history_wh[:, -1] - confirmed(usual_wh, history_wh[:, :-1]), 3)
     level_wh = _first_known(usual_wh, history_wh[:, -1])
     # A load that rose and stayed up has not rebounded twice.
     level_wh = np.where(before_wh > 0, level_wh, np.fmax(level_wh, history_wh[:, -1]))
-    after_wh = standing_out(energy_wh[:, own + 1] - level_wh, length + 4)
+    after_wh = standing_out(energy_wh[:, own + 1] - confirmed(level_wh, history_wh), length + 4)
     return before_wh * (length == 1), after_wh * (length <= _LONGEST_RUN)
 
 
@@ -65,7 +71,7 @@ def rebound(when: Literal["before", "after"], energy_wh: float, declared_wh: int
 
 
 def _telling_periods(past_wh: Floats, is_activated: Flags, least_wh: Floats) -> list[Floats]:
-    """Those far from any activation, those just before one, and those just after one.
+    """Split past periods into those far from any activation, just before one, and just after one.
 
     A point that rebounds every time must not make that its own measure of noise. So of the last
     two kinds, one that is much less steady than the other is left out.
@@ -89,7 +95,7 @@ def _typical(steps_wh: Floats) -> Floats:
 
 
 def _steps_wh(energy_wh: Floats) -> Floats:
-    """From each known value to the next, scaled to one period as for a load that wanders."""
+    """The step from each known value to the next, scaled to one period as for a wandering load."""
     columns = np.arange(energy_wh.shape[1])
     last = np.maximum.accumulate(np.where(known(energy_wh), columns, 0), 1)[:, :-1]
     steps_wh: Floats = energy_wh[:, 1:] - np.take_along_axis(energy_wh, last, 1)

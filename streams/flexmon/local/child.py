@@ -16,6 +16,8 @@ _STOP_SECONDS = 30
 
 
 class Child:
+    """A child process that logs to a file, and stops when its `with` block ends."""
+
     def __init__(
         self,
         name: str,

@@ -20,7 +20,7 @@ _ANSWER_SECONDS = 5
 
 
 class KafkaUnavailable(CannotRun):
-    """The jars are not cached, and cannot be fetched."""
+    """The failure to get Kafka's jars: they are not cached, and cannot be fetched."""
 
 
 def kafka_jars(download: Download, announce: Callable[[str], None]) -> Path:

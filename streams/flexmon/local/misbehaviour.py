@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from flexmon.rules.arrays import Floats
+from flexmon.columns import Floats
 from flexmon.rules.periods import SLOTS_PER_PERIOD
 
 
@@ -43,13 +43,18 @@ _SENSORS: dict[str, Callable[[int, Floats], Floats]] = {
     "out-of-range": lambda period, kw: np.where((_SLOTS == 0) & (period % 4 == 0), 2.0**31, kw),
 }
 HABITS = (*_RESPONSES, *_SENSORS)
+DROPS_OUT, IGNORES_SCHEDULE = "drops-out", "ignores-schedule"
+"""The further habits of a busy portfolio."""
 
 
-def response_share(point: str, phase: Phase) -> Floats | None:
-    """The share of the ordered change that the point makes in each slot, if it makes any."""
-    return _RESPONSES.get(point, _IN_FULL).get(phase)
+def response_share(habit: str | None, phase: Phase) -> Floats | None:
+    """The share of the ordered change that a point makes in each slot, if it makes any."""
+    habit = "never-responds" if habit == IGNORES_SCHEDULE else habit
+    return _RESPONSES.get(habit or "", _IN_FULL).get(phase)
 
 
-def reported_kw(point: str, period: int, true_kw: Floats) -> Floats:
-    """What the point's sensor says, with NaN for nothing."""
-    return _SENSORS[point](period, true_kw) if point in _SENSORS else true_kw
+def reported_kw(habit: str | None, period: int, phase: Phase, true_kw: Floats) -> Floats:
+    """What a point's sensor says, with NaN for nothing."""
+    if habit == DROPS_OUT and phase is not Phase.AFTER:
+        return true_kw * np.nan
+    return _SENSORS[habit](period, true_kw) if habit in _SENSORS else true_kw

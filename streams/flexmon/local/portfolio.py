@@ -7,18 +7,15 @@ from functools import partial
 
 import numpy as np
 
-from flexmon.records.inputs import (
-    Activation,
-    Agreement,
-    MeterReading,
-    Order,
-    Price,
-    PriceKind,
-    Side,
-    Telemetry,
-)
+from flexmon.columns import Floats
+from flexmon.records.field_types import PriceKind, Side
+from flexmon.records.inputs.activations import Activation
+from flexmon.records.inputs.agreements import Agreement
+from flexmon.records.inputs.meter_readings import MeterReading
+from flexmon.records.inputs.orders import Order
+from flexmon.records.inputs.prices import Price
+from flexmon.records.inputs.telemetry import Telemetry
 from flexmon.records.times import MICROSECONDS, format_time, parse_time
-from flexmon.rules.arrays import Floats
 from flexmon.rules.deadline import MARKET_ZONE
 from flexmon.rules.periods import PERIOD_SECONDS, PERIODS_PER_HOUR, SLOTS_PER_PERIOD
 
@@ -32,12 +29,16 @@ _ORDERED = 1
 
 @dataclass(frozen=True)
 class Act:
+    """One act of the demo's story: a title, and the records that it publishes."""
+
     title: str
     records: list[Record]
 
 
 @dataclass
 class Site:
+    """One simulated metering point: its story, its true power and what it declares."""
+
     name: str
     story: str
     true_kw: Floats
@@ -63,7 +64,7 @@ class Site:
         )
 
     def agreement(self) -> Agreement:
-        """Only the battery is in the aggregator's own balance."""
+        """The site's agreement. Only the battery is in the provider's own balance."""
         point_brp = _OWN_BRP if self.name == "battery" else _OTHER_BRP
         return Agreement(self.name, _PROVIDER, _OWN_BRP, point_brp, 2, self.period_start(0))
 
@@ -81,7 +82,10 @@ class Site:
 
 
 def sites(seed: int, now: datetime) -> list[Site]:
-    """Each outcome has a margin far wider than the noise, so every seed tells the same story."""
+    """Make the demo's sites.
+
+    Each outcome has a margin far wider than the noise, so every seed tells the same story.
+    """
     random, start = np.random.default_rng(seed), _latest_morning(now)
 
     def power(*levels_kw: float) -> Floats:
@@ -175,7 +179,7 @@ def _market(site: Site) -> list[Record]:
 
 
 def _latest_morning(now: datetime) -> datetime:
-    """09:00 to 09:45 local time. The latest such span is always over, and before its deadline."""
+    """The start of the latest 09:00 to 09:45, local time, that is over. Its deadline is to come."""
     day = now.astimezone(MARKET_ZONE).date()
     start = datetime.combine(day, time(9), MARKET_ZONE)
     is_over = now >= start + timedelta(seconds=_PERIODS * PERIOD_SECONDS)

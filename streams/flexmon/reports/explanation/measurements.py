@@ -1,14 +1,13 @@
-"""From samples to energy, and the 3% check."""
+"""The steps of an explanation from the samples to the energy and the 3% check."""
 
+from datetime import datetime, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
-from flexmon.records.columns import runs
-from flexmon.records.outputs import EnergyResult
-from flexmon.records.times import format_time
-from flexmon.reports.explanation.step import Step, clock, number, term
-from flexmon.rules.arrays import Floats
+from flexmon.columns import Floats, runs
+from flexmon.records.outputs.energy import EnergyResult
+from flexmon.reports.explanation.step import Step, number, term
 from flexmon.rules.meter_check import TOLERANCE_PERCENT
 from flexmon.rules.periods import PERIOD_SECONDS, SLOT_SECONDS, SLOTS_PER_PERIOD
 from flexmon.settings import Rules
@@ -18,6 +17,8 @@ _SLOTS_PER_MINUTE = 60 // SLOT_SECONDS
 
 
 class Measured(NamedTuple):
+    """One period's samples, energy result and meter reading."""
+
     period: int
     watts: Floats
     energy: EnergyResult | None
@@ -25,13 +26,15 @@ class Measured(NamedTuple):
     consumption_wh: int
     production_wh: int
     estimated: bool
+    zone: tzinfo
 
     @property
     def label(self) -> str:
-        return clock(format_time(self.period * PERIOD_SECONDS))
+        return self.time(0)[:5]
 
     def time(self, slot: int) -> str:
-        return format_time(self.period * PERIOD_SECONDS + slot * SLOT_SECONDS)[11:19]
+        seconds = self.period * PERIOD_SECONDS + slot * SLOT_SECONDS
+        return f"{datetime.fromtimestamp(seconds, self.zone):%H:%M:%S}"
 
 
 def samples_step(periods: list[Measured], rules: Rules, *, list_all: bool) -> Step:

@@ -1,14 +1,17 @@
 """One step of an explanation, and how its numbers are written."""
 
+from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
 
 from rich.padding import Padding
 from rich.text import Text
 
-from flexmon.reports.terminal import console, printable, say
+from flexmon.reports.terminal.console import console, printable, say
 
 
 class Step(NamedTuple):
+    """One step of an explanation: its title, its lines of working, and the rule behind it."""
+
     title: str
     lines: list[str]
     rule: str
@@ -36,9 +39,12 @@ def number(energy_kwh: float | None) -> str:
 
 
 def term(energy_kwh: float | None) -> str:
-    """After a plus or a minus."""
+    """A number as it is written after a plus or a minus: in brackets if it is negative."""
     return f"({number(energy_kwh)})" if (energy_kwh or 0) < 0 else number(energy_kwh)
 
 
-def clock(time: str) -> str:
-    return time[11:16]
+def moment(time: str, zone: tzinfo) -> str:
+    """A result's time, such as a deadline, as it is written in a zone."""
+    if zone is UTC:
+        return time
+    return f"{datetime.fromisoformat(time).astimezone(zone):%Y-%m-%d %H:%M}"

@@ -1,0 +1,1 @@
+"""What the commands do. Nothing here parses flags; `cli` does that, and calls these."""

@@ -1,0 +1,1 @@
+"""Results as JSON Lines, tables, workbooks, Estfeed messages and plots."""

@@ -1,1 +1,0 @@
-"""One HTML file that shows a recomputation's activations, and works offline."""

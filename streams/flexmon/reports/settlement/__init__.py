@@ -1,0 +1,1 @@
+"""A month's settlement as files, statements and a summary."""

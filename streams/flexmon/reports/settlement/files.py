@@ -1,0 +1,113 @@
+"""The folder that `settle` writes. It takes an earlier draft's place only once it is whole."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from glob import escape
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from flexmon.errors import CannotRun
+from flexmon.reports.files.csv_file import write_csv
+from flexmon.reports.files.workbook import write_workbook
+from flexmon.reports.settlement.manifest import (
+    MANIFEST,
+    Manifest,
+    files_in,
+    read_manifest,
+    refuse_if_issued,
+    write_manifest,
+)
+from flexmon.reports.settlement.statements import write_statements
+from flexmon.reports.settlement.sums import Tables
+
+_PARTIAL = ".partial-"
+_SHEETS = (
+    *("statement", "baseline_accuracy", "storage", "operator", "findings", "open_items"),
+    *("standing", "storage_totals", "statement_changes", "corrections"),
+)
+
+
+def write_draft(tables: Tables, rejected: bytes, manifest: Manifest, directory: Path) -> None:
+    with _scratch(directory, _PARTIAL) as draft:
+        _write(tables, rejected, manifest, draft)
+        _remove_draft(directory)
+        (directory / "statements").mkdir(exist_ok=True)
+        for file in (*manifest.files, MANIFEST):
+            (draft / file).replace(directory / file)
+
+
+def write_issue(
+    tables: Tables, rejected: bytes, manifest: Manifest, kept: Tables, directory: Path
+) -> None:
+    """The folder appears by one rename. `kept` are for later corrections, by their files' names."""
+    directory = directory.resolve()
+    with _scratch(directory.parent, prefix := f".{directory.name}{_PARTIAL}") as draft:
+        for file, rows in kept.items():
+            (draft / file).parent.mkdir(exist_ok=True)
+            rows.write_parquet(draft / file)
+        _write(tables, rejected, manifest, draft)
+        for path in (*draft.rglob("*"), draft):
+            _sync(path)
+        refuse_to_issue_into(directory)
+        _remove_draft(directory)
+        _remove_leftovers(directory, _PARTIAL)
+        for emptied in (directory / "statements", directory):
+            with suppress(FileNotFoundError):
+                emptied.rmdir()
+        draft.rename(directory)  # This fails if another run has issued meanwhile.
+        _sync(directory.parent)
+    _remove_leftovers(directory.parent, prefix)
+
+
+def refuse_to_issue_into(directory: Path) -> None:
+    refuse_if_issued(directory)
+    if directory.resolve() == Path.cwd() or directory.is_file():
+        raise CannotRun(f"--out: an issue needs a folder of its own, and cannot be {directory}")
+    draft = read_manifest(directory)
+    ours = {MANIFEST, "statements", *draft.files} if draft else {"statements"}
+    for path in (*directory.glob("*"), *directory.glob("statements/*")):
+        if (name := path.relative_to(directory).as_posix()) not in ours and _PARTIAL not in name:
+            raise CannotRun(f"--out: {directory} holds {name}; an issue needs a folder of its own")
+
+
+@contextmanager
+def _scratch(parent: Path, prefix: str) -> Iterator[Path]:
+    parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=parent, prefix=prefix) as name:
+        # A temporary directory is private. One inside it gets the usual permissions.
+        (draft := Path(name) / "draft").mkdir()
+        yield draft
+
+
+def _write(tables: Tables, rejected: bytes, manifest: Manifest, draft: Path) -> None:
+    for table, rows in tables.items():
+        write_csv(rows.lazy(), draft / f"{table}.csv")
+    (draft / "rejected.jsonl").write_bytes(rejected)
+    write_workbook({n: tables[n].lazy() for n in _SHEETS if n in tables}, draft / "settlement.xlsx")
+    statements = write_statements(tables, draft, manifest)
+    if manifest.issue:
+        manifest.issue.statements = statements
+    write_manifest(manifest, draft)
+
+
+def _remove_draft(directory: Path) -> None:
+    """A statement from an earlier run must not pass for one of this."""
+    refuse_if_issued(directory)
+    if earlier := read_manifest(directory):
+        for file in (*(set(earlier.files) & set(files_in(directory))), MANIFEST):
+            (directory / file).unlink()
+
+
+def _remove_leftovers(directory: Path, prefix: str) -> None:
+    for path in directory.glob(f"{escape(prefix)}*"):
+        shutil.rmtree(path, ignore_errors=True)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

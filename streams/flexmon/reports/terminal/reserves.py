@@ -1,0 +1,29 @@
+"""A run's reserve responses at a glance."""
+
+from flexmon.reports.explanation.reserves import MARKET_NAMES, WHOSE_TOLERANCES
+from flexmon.reports.reserve_counts import ReserveCounts
+from flexmon.reports.terminal.console import console, counted, printable, say, table
+
+_LISTED = 12
+
+
+class ReserveSummary(ReserveCounts):
+    """The counts as the terminal shows them."""
+
+    def show(self) -> None:
+        if not self:
+            return
+        total, columns, worst_first = self.total, self.headings, self.worst_first
+        periods = counted(self.periods, "committed period")
+        say(f"\nReserves against their signals: {periods}", "bold")
+        rows = table("point", "market", *(f">{heading}" for heading in columns.values()))
+        for (point, market), counts in worst_first[:_LISTED]:
+            rows.add_row(
+                printable(point), MARKET_NAMES[market], *(f"{counts[n]:,}" for n in columns)
+            )
+        if len(worst_first) > _LISTED:
+            rows.add_row(f"all {len(worst_first):,}", "", *(f"{total[n]:,}" for n in columns))
+        console().print(rows)
+        if self.causes:
+            say(f"  Periods by cause: {self.causes}")
+        say(f"  {WHOSE_TOLERANCES}", "dim")
