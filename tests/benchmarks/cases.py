@@ -9,111 +9,49 @@ from collections import defaultdict
 import numpy as np
 
 from flexmon.records.times import format_time
-from flexmon.topics.cluster import logs_of
 from flexmon.topics.layout import DEFAULT_PARTITIONS
+from flexmon.topics.log import logs_of
 from flexmon.topics.reader import read
 from flexmon.topics.writer import open_writer
+from tests.benchmarks.auction import auction
+from tests.benchmarks.backlog import (
+    DECLARED_ONE_IN,
+    EnergyCheck,
+    by_period,
+    check_energy,
+    one_by_one,
+    worker_rate,
+)
 from tests.benchmarks.bench import report
+from tests.benchmarks.console import console, console_postgresql
+from tests.benchmarks.credit import credit
 from tests.benchmarks.crosszonal import crosszonal
 from tests.benchmarks.detectors import detectors
+from tests.benchmarks.doors import http_door, kafka_door
 from tests.benchmarks.files import files
 from tests.benchmarks.html_report import html_report
 from tests.benchmarks.mfrr import mfrr
-from tests.benchmarks.settle import settle
+from tests.benchmarks.million import million
+from tests.benchmarks.questions import questions
+from tests.benchmarks.races import jitter, lists, python_peers, single
+from tests.benchmarks.reserves import reserves
+from tests.benchmarks.running import running
+from tests.benchmarks.settle import settle, settle_topics
 from tests.benchmarks.workload import TEXTS, Workload
 from tests.support.kafka import metrics
 
-DECLARED_ONE_IN = 10
 PERIODS = 3
 SAMPLES = 10_000 * PERIODS * 90
-
-
-def one_by_one(work, slots=90):
-    for period in work.periods:
-        yield work.parcels("activations", work.declarations(period, DECLARED_ONE_IN))
-        for slot in range(slots):
-            yield work.parcels("telemetry", work.samples(period, slot))
-
-
-def by_period(work, slots=90):
-    for period in work.periods:
-        yield work.parcels("activations", work.declarations(period, DECLARED_ONE_IN))
-        yield work.parcels("telemetry", work.lists(period, slots))
-
-
-def check_energy(work, events):
-    current = {
-        (e["metering_point"], e["period_start"]): e["telemetry_kwh"]
-        for e in map(json.loads, events)
-    }
-    assert len(current) == len(work.names) * len(work.periods)
-    for period in work.periods:
-        found = [round(current[name, format_time(period * 900)] * 1000) for name in work.names]
-        assert found == work.energy_wh(period).tolist()
-
-
-async def worker_rate(new_topics, runs, name, work, deliveries):
-    rates, memory = [], []
-    for _ in range(runs):
-        async with new_topics() as topics:
-            await topics.load(deliveries(work))
-            seconds, megabytes = await topics.run_worker()
-            check_energy(
-                work, [value async for f in topics.batches("energy") for value in f.values]
-            )
-            rates.append(len(work.names) * len(work.periods) * 90 / seconds)
-            memory.append(megabytes)
-    return report(name, rates, "samples/s", f"in {max(memory):,.0f} MB")
-
-
-async def single(new_topics, runs):
-    """One sample a record, 10,000 points; the peers only sum a window"""
-    work = Workload(10_000, PERIODS)
-    await worker_rate(new_topics, runs, "flexmon worker", work, one_by_one)
-    sums = {period: int(work.watts(period).sum()) for period in work.periods}
-    async with new_topics() as topics:
-        await topics.load(one_by_one(work))
-        for name, script, expected in [
-            ("aiokafka, fetching only", "bare_fetch", {}),
-            ("Bytewax", "with_bytewax", sums),
-        ]:
-            rates = [topics.run_peer(script, SAMPLES, expected) for _ in range(runs)]
-            report(name, rates, "samples/s")
-
-    # The slow ones get only the beginning. Quix closes a window when the next one starts.
-    first, second = work.periods[:2]
-    for name, script, slots, expected in [
-        ("Quix Streams", "with_quix", 91, {first: sums[first]}),
-        (
-            "Faust as its manual writes it",
-            "with_faust",
-            6,
-            {first: int(work.watts(first, 6).sum())},
-        ),
-    ]:
-        async with new_topics() as topics:
-            times = [(first, s) if s < 90 else (second, s - 90) for s in range(slots)]
-            await topics.load(work.parcels("telemetry", work.samples(*each)) for each in times)
-            report(
-                name,
-                [topics.run_peer(script, topics.records, expected) for _ in range(runs)],
-                "samples/s",
-            )
-
-
-async def lists(new_topics, runs):
-    """90 samples a record, 10,000 points"""
-    await worker_rate(new_topics, runs, "flexmon worker", Workload(10_000, 32), by_period)
 
 
 def with_orders_and_readings(work):
     for period in work.periods:
         if period % 4 == 0:
-            yield work.parcels(
+            yield work.outgoing(
                 "activations", work.declarations(period, DECLARED_ONE_IN, timed=True)
             )
-        yield work.parcels("telemetry", work.lists(period))
-        yield work.parcels("meter-readings", work.readings(period))
+        yield work.outgoing("telemetry", work.lists(period))
+        yield work.outgoing("meter-readings", work.readings(period))
 
 
 async def findings(new_topics, _runs):
@@ -127,10 +65,11 @@ async def findings(new_topics, _runs):
         def all_are_out(seen):
             kinds = {n[1]: count for n, count in seen.items() if n[0] == "flexmon_findings"}
             timed = sum(count for kind, count in kinds.items() if kind.startswith("response"))
-            return timed == responses and kinds["unexplained_deviation"] > 0.98 * 100 * 32
+            # A failure that noise leaves in doubt gets no finding.
+            return timed > 0.95 * responses and kinds["unexplained_deviation"] > 0.98 * 100 * 32
 
         seconds, megabytes = await topics.run_worker(until=all_are_out)
-        check_energy(work, [value async for f in topics.batches("energy") for value in f.values])
+        await check_energy(topics, work)
         report(
             "flexmon worker", [10_000 * 32 * 90 / seconds], "samples/s", f"in {megabytes:,.0f} MB"
         )
@@ -138,22 +77,30 @@ async def findings(new_topics, _runs):
 
 async def wide(new_topics, runs):
     """One sample a record, 100,000 points"""
-    await worker_rate(new_topics, runs, "flexmon worker", Workload(100_000, 1), one_by_one)
+    work, found = Workload(100_000, 1), []
+    for _ in range(runs):
+        async with new_topics() as topics:
+            await topics.load(one_by_one(work))
+            found.append(await worker_rate(topics, work))
+    rates, memory = zip(*found, strict=True)
+    report("flexmon worker", rates, "samples/s", f"in {max(memory):,.0f} MB")
 
 
 async def days(new_topics, _runs):
-    """Memory over two days of 100,000 points, with 9 samples making a period"""
+    """Memory over two days of 100,000 points, at 90 samples a period"""
     work, peaks = Workload(100_000, 192), defaultdict(float)
 
     def watch(share, megabytes):
         peaks[min(int(share * 8), 7)] = max(peaks[min(int(share * 8), 7)], megabytes)
 
     async with new_topics() as topics:
-        await topics.load(by_period(work, 9))
-        topics.flags = ["--min-samples=9"]
+        await topics.load(by_period(work))
         seconds, megabytes = await topics.run_worker(watch)
-        report("flexmon worker", [100_000 * 192 / seconds], "periods/s", f"in {megabytes:,.0f} MB")
+        report(
+            "flexmon worker", [100_000 * 192 * 90 / seconds], "samples/s", f"in {megabytes:,.0f} MB"
+        )
         print(f"  most MB in each 6 hours: {', '.join(f'{mb:,.0f}' for mb in peaks.values())}")
+        await check_energy(topics, work)
         seen = await time_recovery(topics)
         assert seen["flexmon_checks", "no_meter"] == 100_000 * 192
 
@@ -188,7 +135,8 @@ async def latency(new_topics, runs):
     for one_in in (DECLARED_ONE_IN, 1):
         work, worst = Workload(100_000, runs + 1), []
         async with new_topics() as topics:
-            await topics.load([work.parcels("telemetry", work.lists(work.periods[0]))])
+            await topics.load([work.outgoing("telemetry", work.lists(work.periods[0]))])
+            topics.flags = ["--processes=2"]
             worker = topics.start_worker()
             worker.wait_until(worker.is_ready)
             for period in work.periods[1:]:
@@ -198,9 +146,9 @@ async def latency(new_topics, runs):
 
 async def close_period(topics, work, period, one_in):
     """From the broker's receipt of each last sample until a committed reader has the verdict."""
-    declared = work.parcels("activations", work.declarations(period, one_in))
-    await topics.load([declared, work.parcels("telemetry", work.lists(period, 88))])
-    last_but_one, last = (work.parcels("telemetry", work.samples(period, s)) for s in (88, 89))
+    declared = work.outgoing("activations", work.declarations(period, one_in))
+    await topics.load([declared, work.outgoing("telemetry", work.lists(period, 88))])
+    last_but_one, last = (work.outgoing("telemetry", work.samples(period, s)) for s in (88, 89))
     inputs, outputs = (logs_of([t], DEFAULT_PARTITIONS) for t in ("telemetry", "validations"))
     await topics.cluster.wait_until_checkpointed(await topics.cluster.ends(inputs))
     await topics.load([last_but_one])
@@ -209,7 +157,7 @@ async def close_period(topics, work, period, one_in):
     input_starts, starts = await topics.cluster.ends(inputs), await topics.cluster.ends(outputs)
     received, never = [], dict.fromkeys(outputs, 2**62)
     async with (
-        read(topics.connection, starts, never, with_keys=True) as reader,
+        read(topics.connection, starts, never, may_be_compacted=True) as reader,
         open_writer(topics.connection) as writer,
     ):
         sending = asyncio.create_task(writer.deliver(last))
@@ -254,7 +202,8 @@ async def offline(new_topics, runs):
             seconds, memory = zip(
                 *(topics.run_command(*arguments) for _ in range(runs)), strict=True
             )
-            check_energy(work, (topics.directory / "out/energy.jsonl").read_bytes().splitlines())
+            events = (topics.directory / "out/energy.jsonl").read_bytes().splitlines()
+            EnergyCheck(work).add(events).verify()
             report(name, [SAMPLES / s for s in seconds], "samples/s", f"in {max(memory):,.0f} MB")
 
 
@@ -262,18 +211,31 @@ CASES = {
     case.__name__: case
     for case in (
         single,
+        jitter,
         lists,
+        python_peers,
         findings,
         wide,
         latency,
+        running,
+        million,
+        reserves,
         offline,
+        questions,
         recovery,
         days,
         files,
         settle,
+        settle_topics,
+        console,
+        console_postgresql,
+        http_door,
+        kafka_door,
         html_report,
         mfrr,
         crosszonal,
+        auction,
         detectors,
+        credit,
     )
 }

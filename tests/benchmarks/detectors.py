@@ -10,10 +10,10 @@ from tests.support.commands import file_flags, flexmon, read_results
 EACH_FAULT, CLEAN, SEED = 400, 2000, int(os.getenv("SEED", "2026"))
 
 
-def checked(cases):
+def checked(cases, *more):
     with TemporaryDirectory() as name:
         flags = file_flags(Path(name), [record for case in cases for record in case.records()])
-        done = flexmon("check", *flags, "--as-of", seeded.AS_OF, "--out", name)
+        done = flexmon("check", *flags, *more, "--as-of", seeded.AS_OF, "--out", name)
         assert done.returncode == 0, done.stderr
         return read_results(Path(name))
 
@@ -28,9 +28,11 @@ async def detectors(_new_topics, _runs):
         print(f"  On {name}")
         for fault in seeded.FAULTS:
             cases = seeded.cases(fault, EACH_FAULT, load, SEED)
-            counts = seeded.score(fault, cases, checked(cases))
+            counts = seeded.score(fault, cases, checked(cases, *seeded.FLAGS.get(fault, [])))
             share = counts["found"] / counts["could"]
-            print(f"    {fault.__name__:24}{share:7.1%} of {counts['could']}", flush=True)
-        cases = seeded.cases(seeded.clean, CLEAN, load, SEED)
-        for kind, count in seeded.false_alarms(cases, checked(cases)).most_common():
-            print(f"    false alarms, {kind:24}{count / CLEAN:7.2%} of {CLEAN}")
+            print(f"    {fault.__name__:30}{share:7.1%} of {counts['could']}", flush=True)
+        for honest in seeded.CLEAN:
+            print(f"    False alarms, {honest.__name__}")
+            cases = seeded.cases(honest, CLEAN, load, SEED)
+            for kind, count in seeded.false_alarms(cases, checked(cases)).most_common():
+                print(f"      {kind:28}{count / CLEAN:7.2%} of {CLEAN}", flush=True)

@@ -2,11 +2,12 @@
 
 import time
 from collections import defaultdict
-from functools import cache
+from copy import copy
+from functools import cache, lru_cache
 
 import numpy as np
 
-from flexmon.engine.parcels import Parcel
+from flexmon.records.outgoing import Outgoing
 from flexmon.records.times import format_time
 from flexmon.topics.layout import DEFAULT_PARTITIONS, home_partition
 
@@ -24,20 +25,30 @@ def lists_of(slots):
 class Workload:
     """The periods end shortly before now. Each point has a profile of its own in each period."""
 
-    def __init__(self, points, periods):
-        self.names = [f"POINT-{n:010d}" for n in range(points)]
+    def __init__(self, points, periods, partitions=DEFAULT_PARTITIONS):
+        self._partitions = partitions
         last = int(time.time()) // 900 - 1
         self.periods = range(last - periods, last)
+        self._choose(np.arange(points))
+
+    def every(self, step, first):
+        """The same workload, for only some of its points."""
+        part = copy(self)
+        part._choose(self.numbers[first::step])
+        return part
+
+    def _choose(self, numbers):
+        self.numbers, self.names = numbers, [f"POINT-{n:010d}" for n in numbers.tolist()]
         self.homes = defaultdict(list)
         for n, name in enumerate(self.names):
-            self.homes[home_partition(name, DEFAULT_PARTITIONS)].append(n)
+            self.homes[home_partition(name, self._partitions)].append(n)
         self.keys = [name.encode() for name in self.names]
 
     def profiles(self, period):
-        return (np.arange(len(self.names)) + period * 101) % PROFILES
+        return (self.numbers + period * 101) % PROFILES
 
-    def watts(self, period, slots=90):
-        return WATTS[self.profiles(period), :slots].sum(axis=1)
+    def watts(self, period):
+        return WATTS.sum(axis=1)[self.profiles(period)]
 
     def energy_wh(self, period):
         return (self.watts(period) + 180) // 360
@@ -70,10 +81,10 @@ class Workload:
             for n, name in enumerate(self.names)
         ]
 
-    def parcels(self, topic, values):
+    def outgoing(self, topic, values):
         homes = {home: [n for n in members if values[n]] for home, members in self.homes.items()}
         return [
-            Parcel(topic, home, [self.keys[n] for n in members], [values[n] for n in members])
+            Outgoing(topic, home, [self.keys[n] for n in members], [values[n] for n in members])
             for home, members in homes.items()
             if members
         ]
@@ -83,4 +94,32 @@ class Workload:
         return [
             f'{{"metering_point":"{name}","start":"{start}","power_kw":{power}}}'.encode()
             for name, power in zip(self.names, powers, strict=True)
+        ]
+
+
+class JitteredWorkload(Workload):
+    """Each point samples at a moment of its own within the slot, and up to 50 ms early or late."""
+
+    @lru_cache(1)  # noqa: B019
+    def offsets_ms(self, period):
+        phases = np.random.default_rng(2).integers(50, 9950, (len(self.names), 1))
+        return phases + np.random.default_rng(period).integers(-50, 50, (len(self.names), 90))
+
+    def watts(self, period):
+        own, held_ms = WATTS[self.profiles(period)], self.offsets_ms(period)
+        last = own[:, :1] if period == self.periods[0] else WATTS[self.profiles(period - 1), -1:]
+        weighted = np.hstack([last, own[:, :-1]]) * held_ms + own * (10_000 - held_ms)
+        return ((weighted + 5000) // 10_000).sum(axis=1)
+
+    def samples(self, period, slot):
+        second = format_time((period * 90 + slot) * 10)[:-2]
+        columns = (
+            self.names,
+            self.profiles(period).tolist(),
+            self.offsets_ms(period)[:, slot].tolist(),
+        )
+        return [
+            f'{{"metering_point":"{name}","start":"{second}{ms / 1000:.3f}Z",'
+            f'"power_kw":{TEXTS[profile][slot]}}}'.encode()
+            for name, profile, ms in zip(*columns, strict=True)
         ]
