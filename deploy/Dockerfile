@@ -11,7 +11,8 @@ COPY LICENSE README.md pyproject.toml ./
 COPY streams streams
 RUN python -m pip wheel --quiet --no-deps --wheel-dir wheels . \
  && python -m venv --without-pip /opt/flexmon \
- && python -m pip --python /opt/flexmon/bin/python install --quiet --no-index --find-links wheels wheels/flexmon-*.whl
+ && python -m pip --python /opt/flexmon/bin/python install --quiet --no-index --find-links wheels \
+    "$(echo wheels/flexmon-*.whl)[postgresql]"
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-create-home flexmon \
@@ -27,6 +28,7 @@ ENV FLEXMON_BIND=0.0.0.0
 # By number, so that Kubernetes can tell that it is not root.
 USER 10001:10001
 WORKDIR /data
-EXPOSE 6066
+# A worker's pages, and the server.
+EXPOSE 6066 8080
 ENTRYPOINT ["flexmon"]
 CMD ["worker"]

@@ -55,9 +55,20 @@ services:
     # The last checkpoint may take delivery_seconds.
     stop_grace_period: 90s
 
+  server:
+    <<: *flexmon
+    command: [serve]
+    ports: ["127.0.0.1:8080:8080"]
+    # The embedded database, and the tokens.
+    volumes: ["server:/data"]
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/readyz')"]
+      interval: 15s
+      start_period: 60s
+
   simulator:
     <<: *flexmon
-    command: [simulate, --points=200]
+    command: [simulate, --busy, --points=200]
 
   prometheus:
     image: prom/prometheus:v3.5.0
@@ -81,5 +92,6 @@ services:
 
 volumes:
   kafka:
+  server:
   prometheus:
   grafana:

@@ -1,21 +1,23 @@
 #!/usr/bin/env bash
 # Gives a Kafka user the rights of one role. The options go to Kafka's kafka-acls.sh, on PATH:
-#   deploy/grant.sh provider some-aggregator --bootstrap-server HOST:PORT --command-config admin.properties
+#   deploy/grant.sh worker flexmon-worker --bootstrap-server HOST:PORT --command-config admin.properties
 set -euo pipefail
 
 usage() {
-  echo "usage: $0 worker|provider|metering|market|reader|auditor USER OPTION..." >&2
+  echo "usage: $0 worker|server|provider|metering|market|reader|auditor USER OPTION..." >&2
   exit 2
 }
 [ $# -ge 3 ] || usage
 role=$1 user=$2 prefix=${FLEXMON_PREFIX:-flexmon}
 options=("${@:3}")
 
-of_providers="telemetry activations baselines"
+# `make schemas` writes these lists.
+of_provider="telemetry activations baselines"
 of_metering="meter-readings"
-of_market="agreements orders prices solar-forecasts"
-inputs="$of_providers $of_metering $of_market"
-outputs="energy validations imbalances findings portfolio-imbalances baseline-accuracy rejected"
+of_market="solar-forecasts agreements orders prices frequency setpoints commitments"
+inputs="telemetry meter-readings activations baselines solar-forecasts agreements orders prices frequency setpoints commitments"
+admitted="admitted.telemetry admitted.activations admitted.baselines"
+outputs="energy validations imbalances rejected portfolio-imbalances baseline-accuracy findings progress reserve-responses"
 
 allow() {
   kafka-acls.sh "${options[@]}" --add --allow-principal "User:$user" "$@"
@@ -29,6 +31,11 @@ on_topics() {
   allow "${arguments[@]}"
 }
 
+# The topics of every provider that `flexmon enrol` has enrolled, or will.
+on_own_topics() {
+  allow --operation "$1" --topic "$prefix.$2." --resource-pattern-type prefixed
+}
+
 may_publish() {
   on_topics Write "$1"
   # `flexmon publish` tries to create these three unless it can see them.
@@ -37,18 +44,23 @@ may_publish() {
 
 case $role in
   worker)
-    on_topics "Create Read DescribeConfigs" "$inputs relay subtotals state"
-    on_topics "Create Write" "$outputs relay subtotals state"
+    on_topics "Create Read DescribeConfigs" "$inputs $admitted $outputs relay subtotals door state"
+    on_topics "Create Write DescribeConfigs" "$admitted $outputs relay subtotals index door state"
+    on_own_topics Read from
+    on_own_topics Write to
     allow --operation Read --group "$prefix"
     allow --operation Write --transactional-id "$prefix." --resource-pattern-type prefixed
     ;;
-  provider) may_publish "$of_providers" ;;
+  # For a writer that is trusted with every point. `flexmon enrol` is for one that is not.
+  provider) may_publish "$of_provider" ;;
   metering) may_publish "$of_metering" ;;
   market) may_publish "$of_market" ;;
   reader) on_topics Read "$outputs" ;;
-  auditor)
-    on_topics Read "$inputs $outputs relay subtotals"
+  auditor | server)
+    on_topics Read "$inputs $admitted $outputs relay subtotals index door"
+    on_own_topics Describe from
     allow --operation Describe --group "$prefix"
+    [ "$role" = auditor ] || on_topics Write "$inputs"
     ;;
   *) usage ;;
 esac

@@ -5,6 +5,10 @@ resources:
   - workers.yaml
   - service.yaml
   - disruption-budget.yaml
+  - servers.yaml
+  - server-service.yaml
+  - server-metrics-service.yaml
+  - server-disruption-budget.yaml
 images:
   - name: flexmon
     newName: flexmon  # Where you pushed it.

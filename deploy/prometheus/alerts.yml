@@ -60,6 +60,36 @@ groups:
           summary: "Deadlines are judged {{ $value | humanizeDuration }} late."
           action: Find the partition that lags or has no owner. If there is none, check the brokers' clocks.
 
+      - alert: FlexmonClockHeld
+        expr: max by (job, topic, cause) (flexmon_clock_held_seconds) > 120
+        labels: {severity: critical}
+        annotations:
+          summary: "No deadline has passed for {{ $value | humanizeDuration }}: {{ $labels.cause }} on {{ $labels.topic }}."
+          action: For an open transaction, a worker's log names the partition; have its writer end it. For a backlog, add workers. For a door, read the workers' logs.
+
+      - alert: FlexmonProviderHeld
+        expr: max by (job, provider) (flexmon_door_delay_seconds) > 120
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The records of {{ $labels.provider }} wait {{ $value | humanizeDuration }} at the door."
+          action: If it is past its quota, ask it why, or raise quota_mb_s. Otherwise a worker's log names the topic.
+
+      - alert: FlexmonBrokerClockAhead
+        expr: max by (job) (max_over_time(flexmon_broker_clock_ahead_seconds[10m])) > 60
+        labels: {severity: warning}
+        annotations:
+          summary: "A broker's clock was {{ $value | humanizeDuration }} ahead of a worker's."
+          action: Set the clocks of the brokers and the workers right. Meanwhile deadlines go by the earlier.
+
+      - alert: FlexmonKafkaSilent
+        expr: flexmon_kafka_answers == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} hears from no broker."
+          action: Check the brokers, the network and the worker's login. The worker goes on by itself afterwards.
+
       - alert: FlexmonTelemetryStopped
         # A provider may send a whole period at a time.
         expr: job:flexmon_input_age_seconds:min{topic="telemetry"} > 20 * 60
@@ -88,8 +118,35 @@ groups:
           summary: "{{ $value | humanizePercentage }} of {{ $labels.topic }} is rejected."
           action: Read the reasons on the rejected topic, and pass them to the sender.
 
+      - alert: FlexmonServerDown
+        expr: up{job=~"server-flexmon.*"} == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The server {{ $labels.instance }} does not answer."
+          action: Read its last log line and start it again. It goes on from where it stopped.
+
+      - alert: FlexmonServerBehind
+        expr: flexmon_server_behind_seconds > 60
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The console of {{ $labels.instance }} is {{ $value | humanizeDuration }} behind."
+          action: Unless it is rebuilding, its log says whether Kafka or the database fails.
+
   - name: flexmon-market-alerts
     rules:
+      # A provider may declare more than was ordered, so that other points make up for one that fails.
+      - alert: FlexmonProviderBehind
+        expr: |
+          job:flexmon_running_behind_kwh:sum / job:flexmon_running_declared_kwh:sum > 0.1
+          unless job:flexmon_running_projected_kwh:sum >= 0.9 * job:flexmon_running_ordered_kwh:sum
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.provider }} is heading {{ $value | humanizePercentage }} short in {{ $labels.market }} {{ $labels.direction }}."
+          action: Call the provider while the period runs. The progress topic names its points that are behind.
+
       - alert: FlexmonVerdictsDue
         expr: job:flexmon_verdicts_due:sum > 0 and job:flexmon_time_to_deadline_seconds:min < 2 * 3600
         for: 5m

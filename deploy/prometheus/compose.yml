@@ -14,3 +14,7 @@ scrape_configs:
         type: A
         port: 6066
         refresh_interval: 10s
+  # The workers' alerts cover every job whose name starts with "flexmon".
+  - job_name: server-flexmon
+    static_configs:
+      - targets: ["server:8080"]

@@ -41,9 +41,45 @@ groups:
         expr: |
           sum by (job, market, direction) (flexmon_portfolio_imbalance_kwh)
           and on (job) sum by (job) (flexmon_partitions) == max by (job) (flexmon_topic_partitions)
+      - record: job:flexmon_portfolio_least_short_kwh:sum
+        expr: |
+          sum by (job, market, direction) (flexmon_portfolio_least_short_kwh)
+          and on (job) sum by (job) (flexmon_partitions) == max by (job) (flexmon_topic_partitions)
+      - record: job:flexmon_portfolio_most_short_kwh:sum
+        expr: |
+          sum by (job, market, direction) (flexmon_portfolio_most_short_kwh)
+          and on (job) sum by (job) (flexmon_partitions) == max by (job) (flexmon_topic_partitions)
       - record: job:flexmon_portfolio_pools:sum
         expr: |
           sum by (job, status) (flexmon_portfolio_pools)
+          and on (job) sum by (job) (flexmon_partitions) == max by (job) (flexmon_topic_partitions)
+      - record: job:flexmon_running_ordered_kwh:sum
+        expr: |
+          sum by (job, provider, market, direction) (flexmon_running_ordered_kwh)
+          and on (job) sum by (job) (flexmon_partitions) == max by (job) (flexmon_topic_partitions)
+      - record: job:flexmon_running_declared_kwh:sum
+        expr: |
+          sum by (job, provider, market, direction) (flexmon_running_declared_kwh)
+          and on (job) sum by (job) (flexmon_partitions) == max by (job) (flexmon_topic_partitions)
+      - record: job:flexmon_running_delivered_kwh:sum
+        expr: |
+          sum by (job, provider, market, direction) (flexmon_running_delivered_kwh)
+          and on (job) sum by (job) (flexmon_partitions) == max by (job) (flexmon_topic_partitions)
+      - record: job:flexmon_running_projected_kwh:sum
+        expr: |
+          sum by (job, provider, market, direction) (flexmon_running_projected_kwh)
+          and on (job) sum by (job) (flexmon_partitions) == max by (job) (flexmon_topic_partitions)
+      - record: job:flexmon_running_behind_kwh:sum
+        expr: |
+          sum by (job, provider, market, direction) (flexmon_running_behind_kwh)
+          and on (job) sum by (job) (flexmon_partitions) == max by (job) (flexmon_topic_partitions)
+      - record: job:flexmon_running_unknown_kwh:sum
+        expr: |
+          sum by (job, provider, market, direction) (flexmon_running_unknown_kwh)
+          and on (job) sum by (job) (flexmon_partitions) == max by (job) (flexmon_topic_partitions)
+      - record: job:flexmon_running_points:sum
+        expr: |
+          sum by (job, status) (flexmon_running_points)
           and on (job) sum by (job) (flexmon_partitions) == max by (job) (flexmon_topic_partitions)
       - record: job:flexmon_baseline_error_ratio:max
         expr: |

@@ -254,6 +254,49 @@ tests:
     alert_rule_test:
       - {alertname: FlexmonChecksFailing, eval_time: 60m, exp_alerts: []}
 
+  - name: providers fall behind, unless they are ramping, nearly whole, or have points to spare
+    interval: 1m
+    input_series:
+      - {series: 'flexmon_partitions{job="flexmon", instance="a"}', values: 4x5}
+      - {series: 'flexmon_partitions{job="flexmon", instance="b"}', values: 4x5}
+      - {series: 'flexmon_topic_partitions{job="flexmon", instance="a"}', values: 8x5}
+      - {series: 'flexmon_running_ordered_kwh{job="flexmon", instance="a", provider="idle", market="afrr", direction="up"}', values: 100x5}
+      - {series: 'flexmon_running_declared_kwh{job="flexmon", instance="a", provider="idle", market="afrr", direction="up"}', values: 60x5}
+      - {series: 'flexmon_running_projected_kwh{job="flexmon", instance="a", provider="idle", market="afrr", direction="up"}', values: 60x5}
+      - {series: 'flexmon_running_behind_kwh{job="flexmon", instance="a", provider="idle", market="afrr", direction="up"}', values: 0x5}
+      - {series: 'flexmon_running_declared_kwh{job="flexmon", instance="b", provider="idle", market="afrr", direction="up"}', values: 40x5}
+      - {series: 'flexmon_running_projected_kwh{job="flexmon", instance="b", provider="idle", market="afrr", direction="up"}', values: 0x5}
+      - {series: 'flexmon_running_behind_kwh{job="flexmon", instance="b", provider="idle", market="afrr", direction="up"}', values: 0 0 40 40 40 0}
+      - {series: 'flexmon_running_declared_kwh{job="flexmon", instance="a", provider="unordered", market="afrr", direction="up"}', values: 10x5}
+      - {series: 'flexmon_running_projected_kwh{job="flexmon", instance="a", provider="unordered", market="afrr", direction="up"}', values: 5x5}
+      - {series: 'flexmon_running_behind_kwh{job="flexmon", instance="a", provider="unordered", market="afrr", direction="up"}', values: 0 0 5 5 5 0}
+      - {series: 'flexmon_running_ordered_kwh{job="flexmon", instance="a", provider="ramping", market="afrr", direction="up"}', values: 100x5}
+      - {series: 'flexmon_running_declared_kwh{job="flexmon", instance="a", provider="ramping", market="afrr", direction="up"}', values: 100x5}
+      - {series: 'flexmon_running_projected_kwh{job="flexmon", instance="a", provider="ramping", market="afrr", direction="up"}', values: 30x5}
+      - {series: 'flexmon_running_behind_kwh{job="flexmon", instance="a", provider="ramping", market="afrr", direction="up"}', values: 0x5}
+      - {series: 'flexmon_running_ordered_kwh{job="flexmon", instance="a", provider="nearly", market="afrr", direction="up"}', values: 200x5}
+      - {series: 'flexmon_running_declared_kwh{job="flexmon", instance="a", provider="nearly", market="afrr", direction="up"}', values: 100x5}
+      - {series: 'flexmon_running_projected_kwh{job="flexmon", instance="a", provider="nearly", market="afrr", direction="up"}', values: 90x5}
+      - {series: 'flexmon_running_behind_kwh{job="flexmon", instance="a", provider="nearly", market="afrr", direction="up"}', values: 10x5}
+      - {series: 'flexmon_running_ordered_kwh{job="flexmon", instance="a", provider="spare", market="afrr", direction="up"}', values: 100x5}
+      - {series: 'flexmon_running_declared_kwh{job="flexmon", instance="a", provider="spare", market="afrr", direction="up"}', values: 150x5}
+      - {series: 'flexmon_running_projected_kwh{job="flexmon", instance="a", provider="spare", market="afrr", direction="up"}', values: 100x5}
+      - {series: 'flexmon_running_behind_kwh{job="flexmon", instance="a", provider="spare", market="afrr", direction="up"}', values: 50x5}
+    alert_rule_test:
+      - {alertname: FlexmonProviderBehind, eval_time: 2m, exp_alerts: []}
+      - alertname: FlexmonProviderBehind
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: flexmon, provider: idle, market: afrr, direction: up}
+            exp_annotations:
+              summary: idle is heading 40% short in afrr up.
+              action: Call the provider while the period runs. The progress topic names its points that are behind.
+          - exp_labels: {severity: warning, job: flexmon, provider: unordered, market: afrr, direction: up}
+            exp_annotations:
+              summary: unordered is heading 50% short in afrr up.
+              action: Call the provider while the period runs. The progress topic names its points that are behind.
+      - {alertname: FlexmonProviderBehind, eval_time: 5m, exp_alerts: []}
+
   - name: one market misses half its orders, and another a tenth
     interval: 1m
     input_series:
@@ -299,3 +342,74 @@ tests:
             exp_annotations:
               summary: A has failed 3 of the last twelve months.
               action: Read its standing on baseline-accuracy, and give it notice of suspension.
+
+  - name: a provider waits at the door
+    interval: 1m
+    input_series:
+      - {series: 'flexmon_door_delay_seconds{job="flexmon", instance="a", provider="A"}', values: 0 60 180 240 300}
+      - {series: 'flexmon_door_delay_seconds{job="flexmon", instance="a", provider="B"}', values: 0 1 0 1 0}
+    alert_rule_test:
+      - {alertname: FlexmonProviderHeld, eval_time: 3m, exp_alerts: []}
+      - alertname: FlexmonProviderHeld
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: flexmon, provider: A}
+            exp_annotations:
+              summary: The records of A wait 5m 0s at the door.
+              action: If it is past its quota, ask it why, or raise quota_mb_s. Otherwise a worker's log names the topic.
+
+  - name: what holds the clock back
+    interval: 1m
+    input_series:
+      - series: 'flexmon_clock_held_seconds{job="flexmon", instance="a", topic="telemetry", cause="open_transaction"}'
+        values: 0 60 120 180 0
+      - {series: 'flexmon_broker_clock_ahead_seconds{job="flexmon", instance="a"}', values: 0 2 3600 0 0}
+      - {series: 'flexmon_kafka_answers{job="flexmon", instance="a"}', values: 1 0 0 0 0}
+    alert_rule_test:
+      - {alertname: FlexmonClockHeld, eval_time: 2m, exp_alerts: []}
+      - alertname: FlexmonClockHeld
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: flexmon, topic: telemetry, cause: open_transaction}
+            exp_annotations:
+              summary: "No deadline has passed for 3m 0s: open_transaction on telemetry."
+              action: For an open transaction, a worker's log names the partition; have its writer end it. For a backlog, add workers. For a door, read the workers' logs.
+      - {alertname: FlexmonBrokerClockAhead, eval_time: 1m, exp_alerts: []}
+      - alertname: FlexmonBrokerClockAhead
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: flexmon}
+            exp_annotations:
+              summary: A broker's clock was 1h 0m 0s ahead of a worker's.
+              action: Set the clocks of the brokers and the workers right. Meanwhile deadlines go by the earlier.
+      - {alertname: FlexmonKafkaSilent, eval_time: 2m, exp_alerts: []}
+      - alertname: FlexmonKafkaSilent
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: flexmon, instance: a}
+            exp_annotations:
+              summary: a hears from no broker.
+              action: Check the brokers, the network and the worker's login. The worker goes on by itself afterwards.
+
+  - name: a server falls behind, and another stops
+    interval: 1m
+    input_series:
+      - {series: 'flexmon_server_behind_seconds{job="server-flexmon", instance="a"}', values: 1 61 121 181}
+      - {series: 'up{job="server-flexmon", instance="b"}', values: 1 0 0 0}
+    alert_rule_test:
+      - {alertname: FlexmonServerBehind, eval_time: 2m, exp_alerts: []}
+      - alertname: FlexmonServerBehind
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: server-flexmon, instance: a}
+            exp_annotations:
+              summary: The console of a is 3m 1s behind.
+              action: Unless it is rebuilding, its log says whether Kafka or the database fails.
+      - {alertname: FlexmonServerDown, eval_time: 2m, exp_alerts: []}
+      - alertname: FlexmonServerDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: server-flexmon, instance: b}
+            exp_annotations:
+              summary: The server b does not answer.
+              action: Read its last log line and start it again. It goes on from where it stopped.

@@ -1,14 +1,13 @@
 """What is in deploy/, and the programs that check it."""
 
 import json
-import os
 import re
 import shutil
 
-import pytest
 import yaml
 
 from tests.support.manual import ROOT
+from tests.support.needs import lacking
 
 DEPLOY = ROOT / "deploy"
 
@@ -16,7 +15,7 @@ DEPLOY = ROOT / "deploy"
 def program(name):
     """From PATH, or from where .ci/run unpacks it."""
     if not (path := shutil.which(name) or shutil.which(name, path=ROOT / ".tools/usr/bin")):
-        (pytest.fail if os.getenv("CI") == "true" else pytest.skip)(f"{name} is not installed")
+        lacking(f"{name} is not installed")
     return path
 
 

@@ -18,12 +18,12 @@ _SELECTOR = r"(?<![\w:.])([a-zA-Z_][\w:]*)(?![\w:]| ?\()(?:\{([^}]*)\})?"
 class Prometheus(Child):
     """With deploy/prometheus.yml, but for its targets and its pace."""
 
-    def __init__(self, directory, ports):
+    def __init__(self, directory, ports, server_ports=()):
         config = load("prometheus.yml")
         config["global"] = {"scrape_interval": "500ms", "evaluation_interval": "250ms"}
         config["rule_files"] = [str(DEPLOY / name) for name in config["rule_files"]]
-        (job,) = config["scrape_configs"]
-        job["static_configs"] = [{"targets": [f"{LOOPBACK}:{port}" for port in ports]}]
+        for job, own in zip(config["scrape_configs"], (ports, server_ports), strict=True):
+            job["static_configs"] = [{"targets": [f"{LOOPBACK}:{port}" for port in own]}]
         (directory / "prometheus.yml").write_text(yaml.safe_dump(config))
         self._port = free_port()
         command = [

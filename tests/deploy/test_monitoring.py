@@ -33,6 +33,19 @@ def test_each_alert_is_tested_both_quiet_and_firing():
     assert tested == {(rule["alert"], fires) for rule in rules("alerts") for fires in (False, True)}
 
 
+@pytest.mark.parametrize("config", ["prometheus.yml", "prometheus/compose.yml"])
+def test_the_server_is_not_taken_for_a_worker(config):
+    jobs = [job["job_name"] for job in load(config)["scrape_configs"]]
+    of_workers = {"FlexmonDown", "FlexmonWorkerDown", "FlexmonWorkerRestarting"}
+    queries = [rule["expr"] for rule in rules("alerts") if rule["alert"] in of_workers]
+    for dashboard in dashboards():
+        queries += [v["query"] for v in dashboard["templating"]["list"] if v["name"] == "job"]
+    assert len(jobs) == 2
+    for query in queries:
+        pattern = re.search(r'job=~"(.*?)"', query)[1]
+        assert [job for job in jobs if re.fullmatch(pattern, job)] == ["flexmon"], query
+
+
 def test_the_manual_gives_each_alerts_severity_and_action():
     manual = (ROOT / "docs/monitoring.md").read_text("utf-8").replace("`", "")
     assert re.findall(r"^\| (Flexmon\w+) \| (\w+) \| .* \| (.*) \|$", manual, re.MULTILINE) == [

@@ -1,0 +1,1 @@
+from tests.support.acls import acl_tool, guarded  # noqa: F401
