@@ -69,3 +69,14 @@ def test_both_ways_are_seen_whichever_side_of_the_changeover_is_read_first(simul
     simulation.feed(0, first)
     seen = simulation.run()["validations"][key(1)]["both_ways"]
     assert (seen["seen_up_kwh"], seen["seen_down_kwh"]) == (1, 1)
+
+
+def test_a_changeover_in_the_past_warns_that_both_ways_must_be_declared_again(simulate, caplog):
+    simulation = simulate(rulebook=1)
+    up, down = declaration(1, -1), declaration(1, 1, market="fcr")
+    simulation.run(steady(0, 40), telemetry(1, [32] * 45 + [48] * 45), up, down)
+    simulation.change(rulebook_2_from=at(0))
+    assert "until one of its declarations is sent again" in caplog.text
+    for again, delivered_kwh in (([], [0, 0]), ([down], [1, -1])):
+        declarations = simulation.run(*again)["validations"][key(1)]["declarations"]
+        assert [each["delivered_kwh"] for each in declarations] == delivered_kwh

@@ -104,6 +104,9 @@ class Soak:
             self.start(disk)
         await self.progress()
         self.load.jitter_ms = 50
+        # The period is in the past, so the manual asks for these again.
+        for sent in self.load.opposites:
+            self.load.send(*sent)
 
     async def freeze(self, disk):
         """Until the others have taken over its partitions and moved on."""

@@ -81,6 +81,8 @@ class Load:
         )
         self.doors, self.sent, self.jitter_ms = Doors(deployment), 0, 0
         self.now = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
+        self.opposites = []
+        """The declarations that make a period one of both ways, each with its door's provider."""
 
     async def run(self):
         names, lives = (f"P{n}" for n in count()), [deque()] * POINTS_AT_ONCE
@@ -97,13 +99,16 @@ class Load:
                         point, self.chance, self.now, self.jitter_ms, is_agreed=by_door
                     )
                 topic, record = lives[i].popleft()
-                if providers[i] and topic in TOPICS:
-                    self.doors.send(self.producer, providers[i], topic, record)
-                    continue
-                partition = self.chance.randrange(self.deployment.partitions)
-                self.producer.produce(
-                    f"{self.deployment.prefix}.{topic}", encoded(record), None, partition
-                )
-                self.sent += 1
+                self.send(providers[i], topic, record)
+                if topic == "activations" and record["market"] == "fcr":
+                    self.opposites.append((providers[i], topic, record))
             self.producer.poll(0)
             await asyncio.sleep(0.05)
+
+    def send(self, provider, topic, record):
+        if provider and topic in TOPICS:
+            self.doors.send(self.producer, provider, topic, record)
+            return
+        partition = self.chance.randrange(self.deployment.partitions)
+        self.producer.produce(f"{self.deployment.prefix}.{topic}", encoded(record), None, partition)
+        self.sent += 1

@@ -1,5 +1,6 @@
 """Which rules a partition goes on under, given those of its state and the worker's settings."""
 
+import logging
 import time
 from collections.abc import Mapping
 
@@ -12,6 +13,7 @@ from flexmon.rules.rulebook import NO_PERIOD, Rulebooks
 from flexmon.settings import Rules, Worker
 from flexmon.state.head import Head
 
+logger = logging.getLogger(__name__)
 _NOTICE_PERIODS = PERIODS_PER_HOUR
 
 
@@ -64,12 +66,19 @@ def _check_changeover(old: Rulebooks, new: Rulebooks, rules: Rules) -> None:
             "rulebook: 2 is set, but the published results used rulebook 1, which they keep; "
             "set rulebook_2_from to the first period of the new rules instead"
         )
-    soon = int(time.time()) // PERIOD_SECONDS + _NOTICE_PERIODS
+    present = int(time.time()) // PERIOD_SECONDS
+    soon = present + _NOTICE_PERIODS
     is_movable = min(old.second_from, new.second_from) > soon and new.second_from < NO_PERIOD
     if old.second_from < NO_PERIOD and not is_movable:
         raise CannotRun(
             f"the settings ask for {new}, but the state is under {old}; take `rulebook` and "
             "`rulebook_2_from` out. A changeover can move only while it is over an hour away"
+        )
+    if new.second_from <= present:
+        logger.warning(
+            "rulebook_2_from: %s is in the past. Where a period since then was declared both ways, "
+            "only its net change counts until one of its declarations is sent again",
+            rules.rulebook_2_from,
         )
 
 
