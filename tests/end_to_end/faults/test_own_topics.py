@@ -39,6 +39,8 @@ async def test_a_handover(deployment, recently, replay):
     await deployment.produce(*handover(recently), *sent.pop("metering"))
     for provider, records in sent.items():
         await deployment.produce(*own(provider, *records))
+        # Until the first's declaration is read, the second's baseline is the first's energy.
+        await deployment.settled()
     trespasses = steady(2, 40, **where), declaration(2, 0, **where), ("telemetry", b"\xff" * 5000)
     await deployment.produce(*own(FIRST, *trespasses), *own(SECOND, steady(1, 40, **where)))
 
@@ -54,7 +56,8 @@ async def test_a_handover(deployment, recently, replay):
         await eventually(has_heard)
     first, second = [await heard_by(deployment.connection, name) for name in (FIRST, SECOND)]
     assert SECOND not in json.dumps(first)
-    assert not any(secret in json.dumps(second) for secret in (FIRST, "1.25", "8.75", "rejected"))
+    for secret in (FIRST, "1.25", "8.75", "rejected"):
+        assert secret not in json.dumps(second)
     topic = f"{deployment.prefix}.from.{FIRST}"
     assert sorted(
         (*pick(event, "topic", "offset", "original_bytes"), event["reason"].partition(":")[0])
