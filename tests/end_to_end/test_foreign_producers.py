@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 from confluent_kafka import Producer
 
-from tests.support.kafka import metrics
+from tests.support.kafka import eventually, metrics
 from tests.support.records import declaration, encoded, reading, steady, telemetry
 from tests.support.reference import Reference, comparable
 
@@ -51,6 +51,8 @@ async def test_any_partitioner_no_key_and_aborted_transactions(deployment, recen
         **transaction,
     )
 
+    # One worker can do it all before the other has started, and has metrics.
+    await eventually(lambda: all(worker.is_ready() for worker in workers))
     out = await deployment.settled()
     assert comparable(out) == reference.results(datetime.now(UTC))
     assert [event["verdict"] for event in out["validations"].values()] == ["reliable"] * 12

@@ -9,6 +9,7 @@ from aiokafka.admin import RecordsToDelete
 from flexmon.jobs.explain import explain_period
 from flexmon.topics.cluster import open_cluster
 from tests.support.fetches import count_fetches
+from tests.support.kafka import eventually
 from tests.support.records import at, declaration, key, steady
 
 WHEN = {"start": datetime(2024, 3, 1, tzinfo=UTC)}
@@ -66,4 +67,9 @@ async def test_any_state_of_the_index_gives_the_same_answer(deployment, replay, 
         assert kw == 38
         assert fetched >= PERIODS
         await cluster.admin.delete_topics([topic])
+
+        async def is_gone():  # The controller answers before the broker has heard of it.
+            return "index" not in await cluster.all_partition_counts()
+
+        await eventually(is_gone)
     assert (await replay(deployment, *dates)).manifest == narrow.manifest

@@ -166,7 +166,7 @@ async def next_deadline():
     """One that would pass during the test is waited out."""
     now = datetime.now(ZoneInfo("Europe/Tallinn"))
     today = now.replace(hour=10, minute=0, second=0, microsecond=0)
-    if today - now > timedelta(minutes=2):
+    if today - now > timedelta(minutes=6):
         return today
     await asyncio.sleep((today - now).total_seconds() + 1)
     return today + timedelta(days=1)

@@ -21,6 +21,8 @@ from tests.support.kafka import Deployment
 from tests.support.records import declaration, steady
 
 PASSWORD = "pa55-w0rd-never-shown"
+TOKEN_SECONDS = 20
+"""A token is used for half of its life, and the other half must do for the slowest login."""
 LOGIN = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
 PLAIN_LOGIN = (
     f'org.apache.kafka.common.security.plain.PlainLoginModule required user_operator="{PASSWORD}";'
@@ -116,7 +118,7 @@ def token(seconds):
 
 @pytest.fixture
 def tokens():
-    """An OAuth server whose tokens last three seconds."""
+    """An OAuth server whose tokens soon expire."""
 
     class Grants(BaseHTTPRequestHandler):
         def do_POST(self):
@@ -124,7 +126,8 @@ def tokens():
             identity = b64encode(f"operator:{PASSWORD}".encode()).decode()
             self.send_response(200 if self.headers["Authorization"] == f"Basic {identity}" else 401)
             self.end_headers()
-            self.wfile.write(json.dumps({"access_token": token(3), "expires_in": 3}).encode())
+            grant = {"access_token": token(TOKEN_SECONDS), "expires_in": TOKEN_SECONDS}
+            self.wfile.write(json.dumps(grant).encode())
 
         def log_message(self, *_):
             pass
@@ -147,13 +150,13 @@ async def test_a_worker_and_a_client_outlive_their_tokens(secured, tokens, tmp_p
     ]
     with closing(Deployment(plain, tmp_path, partitions=1)) as deployment:
         worker = deployment.ready_worker(f"--broker={sasl}", *flags, FLEXMON_SASL_PASSWORD=PASSWORD)
-        (file := tmp_path / "token").write_text(token(4))
+        (file := tmp_path / "token").write_text(token(TOKEN_SECONDS))
         async with connect(
             sasl, prefix=deployment.prefix, sasl_token_file=str(file), **security
         ) as client:
             await client.publish_reading("before", recently, consumption_kwh=1)
-            await asyncio.sleep(5)
-            file.write_text(token(60) + "\n")
+            file.write_text(token(600) + "\n")
+            await asyncio.sleep(TOKEN_SECONDS + 1)
             await client.publish_reading("after", recently, consumption_kwh=1)
         assert len((await deployment.settled())["energy"]) == 2
         assert worker.stop() == 0

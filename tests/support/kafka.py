@@ -3,6 +3,7 @@
 import asyncio
 import json
 import time
+from itertools import count
 from uuid import uuid4
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -19,6 +20,7 @@ from tests.support.records import encoded, key_of
 from tests.support.simulation import OUTPUTS
 
 BRISK = ["--checkpoint-seconds=0.2", "--tick-seconds=0.3", "--session-seconds=3"]
+_NEW_DELAYS_MS = count(60_001)
 
 
 async def eventually(condition, seconds=60):
@@ -70,7 +72,12 @@ class Deployment:
             await create_missing(cluster, NewTopics(self.partitions))
 
     async def configure(self, topic, settings):
-        """Change some settings of a topic, and leave the rest."""
+        """Change some settings of a topic, and wait until they are in force."""
+        await self._change(topic, settings)
+        # A broker shows a change before it applies it, but applies it before it shows the next.
+        await self._change(topic, {"file.delete.delay.ms": next(_NEW_DELAYS_MS)})
+
+    async def _change(self, topic, settings):
         entries = [
             ConfigEntry(name, str(value), incremental_operation=AlterConfigOpType.SET)
             for name, value in settings.items()

@@ -84,7 +84,7 @@ async def test_neither_can_write_or_read_the_others_data(acl_tool, guarded, tmp_
 
             for name, other, periods in (("A", "AB", (0, 1)), ("AB", "A", (2,))):
 
-                async def by_both_doors(name=name):
+                async def by_both_doors(name=name, periods=periods):
                     heard = await heard_by(as_user[name], name)
                     topics = ("energy", "validations", "rejected")
                     listed = [e for t in topics for e in await all_items(http[name], t)]
@@ -92,6 +92,8 @@ async def test_neither_can_write_or_read_the_others_data(acl_tool, guarded, tmp_
                     is_whole = all(
                         sum("reason" in e and "original" in e for e in own) == 2
                         and any(e.get("verdict") == "reliable" for e in own)
+                        # Each topic is read by itself, so a verdict can come before the energy.
+                        and {e.get("period_start") for e in own} >= {at(n, **when) for n in periods}
                         for own in found
                     )
                     return is_whole and found

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 from itertools import pairwise
 
 import pytest
+from aiokafka import AIOKafkaConsumer, TopicPartition
 from confluent_kafka.admin import NewTopic
 
 from flexmon.host import free_port
@@ -125,7 +126,15 @@ async def test_a_transactional_id_that_expires_under_an_idle_worker(own_broker, 
     }
     with own_broker(expiry) as deployment:
         worker = deployment.ready_worker("--tick-seconds=600")
-        await asyncio.sleep(6)
+        async with (
+            asyncio.timeout(60),
+            AIOKafkaConsumer(
+                bootstrap_servers=deployment.broker, auto_offset_reset="earliest"
+            ) as states,
+        ):
+            states.assign([TopicPartition("__transaction_state", 0)])
+            while (await states.getone()).value is not None:  # A tombstone is the id's expiry.
+                pass
         await deployment.produce(steady(0, 4, start=recently))
         await eventually(lambda: deployment.records("energy"))
         assert "partition 0: its transactional id has expired" in worker.log.read_text()

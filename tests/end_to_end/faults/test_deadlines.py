@@ -14,6 +14,7 @@ from confluent_kafka.admin import NewPartitions
 from flexmon.host import free_port
 from flexmon.local.broker import start_kafka
 from flexmon.local.java import find_java
+from flexmon.records.skews import TOLERANCE_MS
 from tests.support.commands import assert_one_line
 from tests.support.doors import enrol, own
 from tests.support.kafka import Deployment, eventually, metrics
@@ -141,15 +142,16 @@ async def test_a_brokers_clock_that_jumps_ahead(with_false_time, recently, tmp_p
     offset.write_text("+4d")
     await eventually(stamped_ahead)
     await deployment.produce(steady(1, 4, start=recently))
-    await eventually(lambda: (m := metrics(worker)).get(AHEAD, m[CLOCK] - time.time()) > 3600)
+    await eventually(lambda: metrics(worker).get(AHEAD, 0) > 3600)
     await asyncio.sleep(2)
     offset.write_text("+0")
     while await stamped_ahead():
         await asyncio.sleep(0.3)
     await deployment.produce(*(sample(s * 10_000, 4, start=recently) for s in range(2, 90)))
-    as_of = iso(datetime.now(UTC) + timedelta(seconds=1))
 
     found = await deployment.settled()
+    # A corrected time goes by when the worker read the record, give or take the tolerance.
+    as_of = iso(datetime.now(UTC) + timedelta(milliseconds=TOLERANCE_MS))
     assert metrics(worker)[CLOCK] <= time.time()
     assert found["rejected"] == {}
     assert [found["energy"][key(p, start=recently)]["telemetry_kwh"] for p in (0, 1)] == [1, 1]

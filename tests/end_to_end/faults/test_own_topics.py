@@ -155,6 +155,12 @@ async def test_each_record_counts_once_through_kills(deployment, recently):
         workers[disk] = deployment.start_worker(disk=disk)
     is_done.set()
     await sending
+
+    # Each takeover writes to the relay, which `caught_up` takes for a tick that the door let pass.
+    async def has_passed_all_on():
+        return len(await deployment.records(ADMITTED)) >= len(sent)
+
+    await eventually(has_passed_all_on, 120)
     await deployment.caught_up(120)
     offsets = [
         json.loads(r.headers[0][1])["sent_by"]["offset"] for r in await deployment.records(ADMITTED)
