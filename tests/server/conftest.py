@@ -3,6 +3,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 from tests.end_to_end.conftest import broker, deployment, recently, replay  # noqa: F401
+from tests.support.doors import handover
 from tests.support.needs import lacking
 from tests.support.postgresql import PostgreSQL, find_programs
 from tests.support.servers import InProcess, Running
@@ -40,3 +41,11 @@ def start_server(deployment, tmp_path):  # noqa: F811
             return server
 
         yield start
+
+
+@pytest.fixture
+async def server(deployment, start_server):  # noqa: F811
+    """A ready server with no worker, on topics that hold the agreements of the handover."""
+    await deployment.create_topics()
+    await deployment.produce(*handover())
+    return start_server().ready()

@@ -27,6 +27,7 @@ async def browser():
         chromium = await playwright.chromium.launch(executable_path=find_chromium())
         # Far from Estonia, so that a time by the browser's own clock would show.
         context = await chromium.new_context(timezone_id="America/Lima")
+        context.set_default_timeout(60_000)
         context.faults, context.requests = [], []
         context.on("weberror", lambda error: context.faults.append(error.error))
         context.on("dialog", lambda dialog: context.faults.append(dialog.message))
@@ -99,7 +100,6 @@ async def test_an_order_from_behind_to_its_final_verdict(deployment, start_serve
 
 
 async def test_every_view_by_keyboard_on_a_phone(deployment, start_server, browser):
-    server = start_server()
     deployment.ready_worker()
     for point in (MARKUP, "a/b|c", "..", "x" * 64):
         await deployment.produce(
@@ -108,7 +108,8 @@ async def test_every_view_by_keyboard_on_a_phone(deployment, start_server, brows
             ("telemetry", {"metering_point": point, "start": MARKUP}),
         )
     await deployment.caught_up()
-    page = await signed_in(browser, server.ready(), "/day?date=2026-01-15")
+    # A server that starts only now has every result once it is ready, and Tab waits for none.
+    page = await signed_in(browser, start_server().ready(), "/day?date=2026-01-15")
     await page.set_viewport_size({"width": 400, "height": 800})
 
     async def tab_to(text, heading):
@@ -142,7 +143,8 @@ async def test_every_view_by_keyboard_on_a_phone(deployment, start_server, brows
         await page.get_by_label("Rejections, as CSV").click()
     assert len((await (await download.value).path()).read_text("utf-8").splitlines()) == 5
     await page.get_by_label("Search").fill("B|C")
-    await page.keyboard.press("Enter")
+    async with page.expect_navigation():  # The heading is there before the style sheet is.
+        await page.keyboard.press("Enter")
     await check("Search B|C")
     await expect(page.locator("#points td.metering_point")).to_have_text("a/b|c")
     await tab_to("Now", "Now")

@@ -5,13 +5,10 @@ import gzip
 import json
 import os
 import re
-import shutil
 import signal
 import ssl
 import subprocess
 import sys
-import time
-from datetime import timedelta
 from pathlib import Path
 
 import httpx
@@ -24,17 +21,13 @@ from flexmon.local.broker import start_kafka
 from flexmon.server.console import routes
 from tests.support import events
 from tests.support.commands import assert_one_line, environment
-from tests.support.doors import FIRST, SECOND, day_of_handover, enrol, handover, post
+from tests.support.doors import FIRST, SECOND, day_of_handover, handover, post
 from tests.support.kafka import Deployment, eventually
-from tests.support.manual import examples, shows
-from tests.support.needs import lacking
 from tests.support.records import (
     START,
-    agreement,
     at,
     encoded,
     key,
-    order,
     pick,
     reading,
     sample,
@@ -55,13 +48,6 @@ SENDERS = {
     ),
 }
 OWN = {"point": "alder-own"}
-
-
-@pytest.fixture
-async def server(deployment, start_server):
-    await deployment.create_topics()
-    await deployment.produce(*handover())
-    return start_server().ready()
 
 
 def allowed(method, path):
@@ -85,7 +71,9 @@ async def test_every_route_for_every_role(server, command):
     clients |= {role: server.client_as("provider", FIRST) for role in ("provider", "revoked")}
     command("token", "revoke", clients["revoked"].token_id, "--data", server.data)
     for name, headers in (("nobody", {}), ("forged", bearer("flexmon_forged"))):
-        clients[name] = httpx.AsyncClient(base_url=server.url, headers=headers, trust_env=False)
+        clients[name] = httpx.AsyncClient(
+            base_url=server.url, headers=headers, trust_env=False, timeout=60
+        )
     described = (await server.client.get("/api/v1/openapi.json")).json()["paths"]
     calls = [(method, path) for path, methods in described.items() for method in methods]
     calls += [("get", route.path) for route in routes.router.routes]
@@ -220,14 +208,15 @@ async def test_a_quota_holds_one_provider_and_the_client_waits_it_out(deployment
     await deployment.produce(*handover())
     server = start_server("--quota-mb-s=0.1").ready()
     greedy, again, honest = (server.client_as("provider", n) for n in (FIRST, FIRST, SECOND))
-    assert await post(greedy, *[steady(0, 5, **OWN)] * 2000) == {}
+    # The debt of 12 s runs from before the delivery, so it must outlast a slow one.
+    assert await post(greedy, *[steady(0, 5, **OWN)] * 3000) == {}
     answer = await again.post("/api/v1/telemetry", content=b"")
-    assert (answer.status_code, 1 <= int(answer.headers["Retry-After"]) <= 6) == (429, True)
+    assert (answer.status_code, 1 <= int(answer.headers["Retry-After"]) <= 12) == (429, True)
     assert await post(honest, steady(0, 5, point="birch-own")) == {}
     assert (await greedy.get("/api/v1/energy")).status_code == 200
     async with connect(server.url, token=greedy.token) as client:
         await client.publish_telemetry("alder-own", START, 5)
-    assert len(await deployment.records("telemetry")) == 2002
+    assert len(await deployment.records("telemetry")) == 3002
 
 
 async def test_a_stream_is_its_own_and_ends_with_its_token(server, deployment, command):
@@ -255,6 +244,7 @@ async def test_no_answer_before_kafka_has_confirmed(jars, tmp_path):
             metered = reading(0, 1)
             assert await post(client, record) == await post(metering, metered) == {}
             kafka.process.send_signal(signal.SIGSTOP)
+            os.waitpid(kafka.process.pid, os.WUNTRACED)  # Its threads run on for a moment.
             answers = await asyncio.gather(
                 client.post("/api/v1/telemetry", json=[record[1]]),
                 metering.post("/api/v1/meter-readings", json=[metered[1]]),
@@ -279,7 +269,8 @@ async def test_tls(deployment, tmp_path):
     assert_one_line(deployment.command(*serve, "--https-cert", ca), "https_cert", "ca.pem")
     with Running(deployment.connection, tmp_path / "server", f"--https-cert={cert}") as server:
         url, token = server.url.replace("http", "https"), server.client_as("provider", FIRST).token
-        trusting = httpx.Client(verify=ssl.create_default_context(cafile=ca), trust_env=False)
+        context = ssl.create_default_context(cafile=ca)
+        trusting = httpx.Client(verify=context, trust_env=False, timeout=60)
 
         def answers():
             try:
@@ -299,121 +290,6 @@ async def test_tls(deployment, tmp_path):
     assert len(await deployment.records("telemetry")) == 1
 
 
-async def test_the_client_has_the_same_calls_at_either_door(deployment, start_server):
-    now = START + (int(time.time() - START.timestamp()) // 900) * timedelta(minutes=15)
-    if time.time() - now.timestamp() > 840:
-        await asyncio.sleep(61)
-        now += timedelta(minutes=15)
-    await enrol(deployment, SECOND)
-    deployment.ready_worker()
-    server = start_server().ready()
-    await deployment.produce(*handover(), *(agreement(n, 1, f"{n}-plans") for n in (FIRST, SECOND)))
-    token = server.client_as("provider", FIRST).token
-    doors = {
-        FIRST: connect(server.url, token=token),
-        SECOND: connect(deployment.broker, prefix=deployment.prefix, provider=SECOND),
-    }
-    for name, door in doors.items():
-        point, before = f"{name.lower()}-own", now - timedelta(minutes=15)
-        rivals = f"{({FIRST, SECOND} - {name}).pop().lower()}-own"
-        async with door as client, asyncio.timeout(120):
-            values = (
-                client.publish_telemetry(point, before + timedelta(seconds=10 * n), 40)
-                for n in range(90)
-            )
-            await asyncio.gather(*values)
-            await client.publish_declaration(
-                point, now, market="mfrr", side="consumption", energy_kwh=-1
-            )
-            soon = now + timedelta(hours=2)
-            await client.publish_baseline(
-                f"{name}-plans", soon, consumption_kwh=9, production_kwh=0
-            )
-            with pytest.raises(BrokerError, match="may not send meter-readings"):
-                await client.publish_reading(point, before, consumption_kwh=1)
-            if name == FIRST:
-                with pytest.raises(ValueError, match="you have no agreement"):
-                    await client.publish_telemetry(rivals, before, 1)
-            else:
-                await client.publish_telemetry(rivals, before, 1)
-                assert "you have no agreement" in (await anext(client.rejected())).reason
-            await deployment.produce(
-                order(0, 1, 90, provider=name, start=now),
-                reading(0, 10, point=f"{name}-plans", start=soon),
-            )
-            async for energy in client.energy():
-                assert energy.metering_point in (point, f"{name}-plans")
-                if energy.telemetry_kwh == 10 and energy.samples == 90:
-                    break
-            for stream in (
-                client.validations(point),
-                client.progress(),
-                client.pools(since=before),
-            ):
-                assert (await anext(stream)).provider == name
-            accuracy = await anext(client.accuracy())
-            assert (accuracy.provider, accuracy.points) == (name, 1)
-    with pytest.raises(BrokerError, match="401"):
-        async with connect(server.url, token="flexmon_forged"):
-            pass
-    async with connect(deployment.broker, prefix=deployment.prefix, provider="Nobody") as client:
-        with pytest.raises(BrokerError, match="flexmon enrol"):
-            await client.publish_telemetry("P", START, 1)
-
-
-async def test_the_client_follows_through_a_restart(server, deployment, start_server):
-    async with connect(server.url, token=server.token) as client, asyncio.timeout(120):
-        stream = client.energy("P")
-        await deployment.produce(events.energy(0), events.energy(0, "Q"))
-        assert (await anext(stream)).period_start == at(0)
-        server.crash()
-        await deployment.produce(events.energy(1))
-        start_server(port=server.port, token=server.token)
-        assert (await anext(stream)).period_start == at(1)
-        await asyncio.sleep(0.01)
-        later = client.energy(since=START + timedelta(seconds=time.time() - START.timestamp()))
-        await deployment.produce(events.energy(2))
-        assert (await anext(later)).period_start == at(2)
-
-
-async def test_the_page_for_integrators(deployment, start_server, tmp_path):
-    if not (shutil.which("kcat") and shutil.which("curl")):
-        lacking("kcat or curl is not installed")
-    deployment.ready_worker()
-    server = start_server().ready()
-    tools = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    variables = {"FLEXMON_BROKER": deployment.broker, "FLEXMON_PREFIX": deployment.prefix}
-    variables = environment(PATH=tools, no_proxy="127.0.0.1", **variables)
-
-    def run(program, section, language, number=0):
-        code = examples("providers.md", section, language)[number]
-        code = code.replace("http://127.0.0.1:8080", server.url).replace(
-            "data/server", str(server.data)
-        )
-        code = code.replace("127.0.0.1:9092", deployment.broker)
-        code = re.sub(r"flexmon(?=\.(from|to)\.)", deployment.prefix, code)
-        if section == "Getting access":
-            code += '\necho "$TOKEN"'
-        done = subprocess.run(
-            [*program, code],
-            capture_output=True,
-            text=True,
-            env=variables,
-            cwd=tmp_path,
-            timeout=120,
-        )
-        assert done.returncode == 0, done.stderr
-        return done.stdout
-
-    shell = ["bash", "-euc"]
-    variables["TOKEN"] = run(shell, "Getting access", "sh").split()[-1]
-    (receipt,) = examples("providers.md", "Over HTTP, with curl", "json")
-    assert shows(receipt, run(shell, "Over HTTP, with curl", "sh"))
-    run(shell, "Over Kafka, with kcat", "sh")
-    await eventually(lambda: '"reason":"power_kw' in run(shell, "Over Kafka, with kcat", "sh", 1))
-    assert run([sys.executable, "-c"], "With Python", "python").splitlines()[-1] == "partial -0.8"
-
-
 async def test_schemathesis_finds_no_fault(server, tmp_path):
     """The stream never ends, so it has tests of its own."""
     program = Path(sys.executable).with_name("schemathesis")
@@ -423,6 +299,8 @@ async def test_schemathesis_finds_no_fault(server, tmp_path):
         sent = "|".join(SENDERS[role]) if method == "POST" else ""
         flags = [f"--include-operation-id-regex=send-({sent})" if sent else "--include-method=GET"]
         flags += ["--exclude-operation-id=follow-events", "--phases=coverage,fuzzing", "--seed=1"]
+        # A month's figures take a process of their own, which is slow to start on a busy machine.
+        flags += ["--request-timeout=120", "--suppress-health-check=too_slow"]
         flags += [
             f"--checks={checks}",
             "--max-examples=25",

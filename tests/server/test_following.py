@@ -208,7 +208,10 @@ async def test_the_manuals_examples(deployment, start_server):
     await deployment.produce(
         steady(0, 40, **where), steady(1, 38, **where), declaration(1, -1, **where)
     )
-    await eventually(lambda: server.is_ready() and all_items(server.client, "imbalances"))
+    # A declaration that is read before its telemetry has another verdict at first.
+    await eventually(
+        lambda: server.is_ready() and all_items(server.client, "validations", verdict="partial")
+    )
     (script,) = examples("server.md", "The API", "sh")
     script = script.replace("http://127.0.0.1:8080", server.url)
     done = subprocess.run(
