@@ -21,12 +21,16 @@ class Outgoing:
     headers: Sequence[bytes] = ()
     """Each record's encoded origin, if a door sends them."""
 
+    @property
+    def log(self) -> tuple[str, int]:
+        return self.topic, self.partition
+
 
 def joined(groups: Iterable[Outgoing]) -> list[Outgoing]:
     """One group for each partition. Either all of its groups have origins, or none."""
     by_log = defaultdict[tuple[str, int], list[Outgoing]](list)
     for group in groups:
-        by_log[group.topic, group.partition].append(group)
+        by_log[group.log].append(group)
     return [
         Outgoing(
             *log,

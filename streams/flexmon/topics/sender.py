@@ -8,7 +8,7 @@ from typing import Any
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, OutOfOrderSequenceNumber
 
-from flexmon.records.outgoing import Outgoing, joined
+from flexmon.records.outgoing import Outgoing
 from flexmon.settings import Connection
 from flexmon.topics.connection import briefly, client_options, connected, leave_unlogged
 from flexmon.topics.outages import Outage
@@ -50,7 +50,7 @@ class Sender:
 
     async def _deliver_gathered(self, by: float) -> None:
         async with self._delivering:
-            lot, self._gathered, self._next = joined(self._gathered), [], None
+            lot, self._gathered, self._next = self._gathered, [], None
             await self._confirm(lambda own: send_batches(own, self._connection.prefix, lot), by)
 
     async def _confirm(self, attempt: Callable[[Any], Awaitable[object]], by: float) -> None:

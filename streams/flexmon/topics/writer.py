@@ -21,7 +21,7 @@ from aiokafka.errors import (
 from flexmon.errors import CannotRun
 from flexmon.records.contract import kafka_name
 from flexmon.records.origin import HEADER
-from flexmon.records.outgoing import Outgoing
+from flexmon.records.outgoing import Outgoing, joined
 from flexmon.settings import Connection
 from flexmon.topics.connection import client_options, connected
 from flexmon.topics.outages import Outage
@@ -71,26 +71,26 @@ class Writer:
             topics = sorted({kafka_name(self._prefix, group.topic) for group in outgoing})
             raise _failure(error, f"cannot write to {', '.join(topics)}", self._seconds) from None
         self._report(batches)
-        _, rows, offset = batches[-1]
+        _, rows, offset = [b for b in batches if b.group.log == outgoing[-1].log][-1]
         return offset + len(rows) - 1
 
     def _report(self, batches: list[_Batch]) -> None:
         begun = set()
         for group, rows, offset in batches:
-            log = group.topic, group.partition
             # A broker may not say where a batch lies that it was sent twice.
             if self.on_delivered and offset >= 0 and rows:
                 own = slice(rows.start, rows.stop)
                 records = replace(group, keys=group.keys[own], values=group.values[own])
-                self.on_delivered(records, offset, self._transactional and log not in begun)
-            begun.add(log)
+                self.on_delivered(records, offset, self._transactional and group.log not in begun)
+            begun.add(group.log)
 
 
 async def send_batches(producer: Any, prefix: str, outgoing: Sequence[Outgoing]) -> list[_Batch]:
+    """A partition takes one batch for each round trip, so its groups share their batches."""
     deliveries: list[asyncio.Future[Any]] = []
     sent: list[tuple[Outgoing, range]] = []
     try:
-        for group in outgoing:
+        for group in joined(outgoing):
             topic, row = kafka_name(prefix, group.topic), 0
             for batch in _batches(producer, group):
                 sent.append((group, range(row, row := row + batch.record_count())))
