@@ -1,8 +1,13 @@
 """Tokens, roles and the console's cookie."""
 
+import sqlite3
+from contextlib import closing
+from threading import Timer
+
 import pytest
 
 from flexmon.server.access import tokens
+from flexmon.server.database import Database
 from tests.support.commands import assert_one_line
 
 
@@ -109,3 +114,14 @@ async def test_what_signing_in_refuses(served):
         True,
         False,
     )
+
+
+def test_two_processes_may_create_the_file_of_tokens_at_once(tmp_path):
+    """A server and `token add` are often started together."""
+    path = tmp_path / "access.sqlite"
+    with closing(sqlite3.connect(path, isolation_level=None, check_same_thread=False)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        (ending := Timer(0.5, other.rollback)).start()
+        with closing(Database.embedded(tmp_path, "access")) as database, database.reading() as own:
+            assert own.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
+        ending.join()

@@ -1,5 +1,7 @@
 """A database, embedded or PostgreSQL, with the two kinds of transaction that the server needs."""
 
+import sqlite3
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,7 +21,7 @@ from flexmon.errors import CannotRun, needing_extra
 AnyRow = sa.Row[*tuple[Any, ...]]
 
 _POOL = {"pool_size": 8, "max_overflow": 0, "pool_use_lifo": True}
-_PRAGMAS = ("journal_mode=WAL", "cache_size=-32000", "journal_size_limit=268435456")
+_PRAGMAS = ("cache_size=-32000", "journal_size_limit=268435456")
 _COPY_PRAGMAS = ("synchronous=NORMAL", "wal_autocheckpoint=30000")
 _WAIT_SECONDS = 30
 
@@ -49,6 +51,7 @@ class Database:
 
         @sa.event.listens_for(engine, "connect")
         def configure(connection: Any, _: object) -> None:
+            _use_write_ahead_log(connection)
             for pragma in _PRAGMAS + _COPY_PRAGMAS * is_copy:
                 connection.execute(f"PRAGMA {pragma}")
 
@@ -160,3 +163,16 @@ class Name(sa.TypeDecorator[str]):
 
     def process_result_value(self, value: str | None, dialect: sa.Dialect) -> str | None:
         return value and value.replace("\1\1", "\0").replace("\1\2", "\1")
+
+
+def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
+    """On a new file, SQLite does not wait for another process that is creating it too."""
+    give_up_at = time.monotonic() + _WAIT_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode=WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > give_up_at:
+                raise
+            time.sleep(0.05)
