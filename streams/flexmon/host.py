@@ -31,7 +31,10 @@ def check_port_is_free(address: str, port: int) -> None:
 
 
 def free_port() -> int:
+    """A port that the system gives to nobody else for a minute, though a server may take it."""
     with socket.create_server((LOOPBACK, 0)) as probe:
+        with socket.create_connection(probe.getsockname()):
+            probe.accept()[0].close()  # The side that closes first stays in TIME_WAIT.
         return int(probe.getsockname()[1])
 
 
