@@ -1,5 +1,3 @@
-import time
-
 import pytest
 
 from tests.support.commands import assert_one_line
@@ -80,9 +78,8 @@ def test_a_bad_series_is_named_by_its_line(convert, saved, document, reason):
 
 
 def test_a_long_run_of_digits_is_soon_rejected(convert, saved):
-    began = time.process_time()
-    assert "is not a number" in convert("--orders", saved(order("1" * 60_000 + "x"))).stderr
-    assert time.process_time() - began < 5
+    """A pattern that backtracks would take many minutes."""
+    assert "is not a number" in convert("--orders", saved(order("1" * 900_000 + "x"))).stderr
 
 
 def test_orders_in_a_table(convert, saved):

@@ -67,7 +67,8 @@ async def test_workers_jobs_and_clients_go_on_and_can_start(
     assert job.returncode == 0, job.stderr
     await brokers.settled()
     if fault == "cut_off":
-        assert all(3 in in_sync for in_sync in await brokers.view_of(3)), "it should not know"
+        view = await eventually(lambda: brokers.view_of(3))
+        assert all(3 in in_sync for in_sync in view), "it should not know"
     await eventually(second.is_ready)
 
     found = (await deployment.settled())["validations"]
@@ -90,7 +91,7 @@ async def test_a_worker_outlives_the_only_broker_that_it_was_given(brokers, depl
     deployment.ready_worker(disk="second")
     await deployment.produce(*(steady(0, 4, point=point, start=recently) for point in POINTS))
     assert len((await deployment.settled())["energy"]) == len(POINTS)
-    assert worker.is_ready()
+    await eventually(worker.is_ready)
 
 
 async def test_topics_get_three_copies_while_a_broker_is_down(brokers, deployment):
