@@ -1,6 +1,11 @@
-"""How a delivery lies in Kafka."""
+"""How a delivery lies in Kafka, and how it fails."""
+
+import pytest
+from aiokafka.errors import UnknownError
+from aiokafka.producer import sender
 
 from flexmon.records.outgoing import Outgoing
+from flexmon.topics.outages import Outage
 from flexmon.topics.writer import open_writer
 
 
@@ -16,3 +21,21 @@ async def test_what_piles_up_for_a_partition_takes_one_round_trip(deployment):
     records = await deployment.records("relay", isolation="read_uncommitted")
     records.sort(key=lambda record: record.partition)
     assert [int(record.value) for record in records] == [*range(0, 601, 2), *range(1, 600, 2)]
+
+
+@pytest.mark.parametrize("handler", [sender.InitPIDHandler, sender.EndTxnHandler])
+async def test_a_brokers_own_error_is_an_outage_which_a_worker_outlives(
+    deployment, monkeypatch, handler
+):
+    """A real broker gives this answer only in a race, so here it replaces the true one."""
+    await deployment.create_topics()
+    handle = handler.handle_response
+
+    def handle_as_error(self, response):
+        response.error_code = UnknownError.errno
+        return handle(self, response)
+
+    monkeypatch.setattr(handler, "handle_response", handle_as_error)
+    with pytest.raises(Outage, match="UnknownError"):
+        async with open_writer(deployment.connection, owner=f"{deployment.prefix}.0") as writer:
+            await writer.deliver([Outgoing("relay", 0, [None], [b"1"])])

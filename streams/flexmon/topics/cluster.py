@@ -26,7 +26,7 @@ from flexmon.settings import Connection
 from flexmon.topics.connection import client_options, connected
 from flexmon.topics.failover import FailoverClient
 from flexmon.topics.log import Log
-from flexmon.topics.outages import PATIENCE_SECONDS, Outage, explain
+from flexmon.topics.outages import PATIENCE_SECONDS, Outage, explain, may_pass
 from flexmon.topics.reader import Gaps, Reader, read
 from flexmon.topics.unpacking import Unpacker
 
@@ -67,7 +67,7 @@ class Cluster:
                     except TimeoutError:
                         self._client.force_metadata_update()
                     except KafkaError as error:
-                        if not error.retriable:
+                        if not may_pass(error):
                             raise
                         cause = f": {error}"
                     await asyncio.sleep(_POLL_SECONDS)

@@ -14,7 +14,7 @@ from flexmon.errors import CannotRun
 from flexmon.settings import Connection
 from flexmon.topics.failover import FailoverClient
 from flexmon.topics.login import login_options
-from flexmon.topics.outages import PATIENCE_SECONDS, Outage
+from flexmon.topics.outages import PATIENCE_SECONDS, Outage, may_pass
 
 _CLOSE_SECONDS = 3
 
@@ -69,6 +69,10 @@ async def connected(client: Any, connection: Connection) -> AsyncIterator[Any]:
             raise Outage(
                 f"Kafka at {connection.broker} gave no answer in {PATIENCE_SECONDS} s"
             ) from None
+        except KafkaError as error:
+            if may_pass(error):
+                raise Outage(f"Kafka at {connection.broker} answered {error}") from None
+            raise
         yield client
     finally:
         closing = asyncio.create_task(_close(client, inner))

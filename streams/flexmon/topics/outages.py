@@ -3,13 +3,30 @@
 import ssl
 from collections.abc import Sequence
 
-from aiokafka.errors import UnsupportedSaslMechanismError
+from aiokafka.errors import (
+    BrokerNotAvailableError,
+    OutOfOrderSequenceNumber,
+    ReplicaNotAvailableError,
+    TransactionCoordinatorFenced,
+    UnknownError,
+    UnknownProducerId,
+    UnsupportedSaslMechanismError,
+)
 
 from flexmon.errors import CannotRun
 
 CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 60
 """How long a question may go unanswered. Kafka's own failover takes about 10 s."""
+# aiokafka gives up on these, but they come with a failover, and a new client gets past them.
+_PASSING = (
+    UnknownError,  # A broker's answer to a commit that meets the next owner's takeover.
+    BrokerNotAvailableError,
+    ReplicaNotAvailableError,
+    TransactionCoordinatorFenced,
+    UnknownProducerId,
+    OutOfOrderSequenceNumber,
+)
 
 
 class Outage(CannotRun):
@@ -18,6 +35,10 @@ class Outage(CannotRun):
 
 class NoToken(ConnectionError):
     """A login's token cannot be had, or is refused."""
+
+
+def may_pass(error: BaseException) -> bool:
+    return getattr(error, "retriable", False) or isinstance(error, _PASSING)
 
 
 def cannot_connect(brokers: str, causes: Sequence[BaseException]) -> Outage:

@@ -24,7 +24,7 @@ from flexmon.records.origin import HEADER
 from flexmon.records.outgoing import Outgoing, joined
 from flexmon.settings import Connection
 from flexmon.topics.connection import client_options, connected
-from flexmon.topics.outages import Outage
+from flexmon.topics.outages import Outage, may_pass
 
 BATCH_BYTES = 950_000
 _LOST_RIGHT: dict[type[BaseException], str] = {
@@ -121,7 +121,7 @@ def _failure(error: BaseException, doing: str, seconds: float) -> Exception:
         return Outage(f"{doing}: no answer in {seconds:g} s")
     if reason := _LOST_RIGHT.get(type(error)):
         return Fenced(reason)
-    if getattr(error, "retriable", False):
+    if may_pass(error):
         return Outage(f"{doing}: {error}")
     if error.__cause__:
         return _failure(error.__cause__, doing, seconds)
