@@ -24,6 +24,8 @@ from flexmon.topics.cluster import Cluster
 from flexmon.topics.layout import home_partition
 from flexmon.topics.writer import Writer, open_writer
 
+_REVOKE_SECONDS = 10
+
 
 class WorkerApp:
     """One worker: the Faust app, the owners of its partitions, its clock and its pages."""
@@ -110,7 +112,8 @@ class WorkerApp:
             await self.assignment.open(self._context, {tp.partition for tp in partitions[0]})
 
     async def _on_revoked(self, *_: Any, **__: Any) -> None:
-        await self.assignment.close()
+        # The whole group waits for this. To give up is safe only if the next owner fences us.
+        await self.assignment.close(_REVOKE_SECONDS if self._context.worker.transactions else None)
 
     def _fail(self, error: BaseException) -> None:
         if not self.failure.done():

@@ -46,13 +46,20 @@ class Assignment:
             task.cancel()
             owner.close()
 
-    async def close(self) -> None:
+    async def close(self, seconds: float | None = None) -> None:
+        """Stop every owner with a last checkpoint, or without one if that takes over `seconds`."""
         self._joined, self.owners = False, {}
         for owner, task in self._running.items():
             if not owner.is_open:
                 task.cancel()
             owner.close()
         if running := dict(self._running):
+            await asyncio.wait(running.values(), timeout=seconds)
+            for owner, task in running.items():
+                if task.cancel():
+                    logger.warning(
+                        "giving up partition %d: its last checkpoint takes too long", owner.number
+                    )
             await asyncio.wait(running.values())
             for owner in running:
                 self._running.pop(owner, None)

@@ -38,6 +38,7 @@ from flexmon.topics.outages import Outage
 from flexmon.topics.writer import Writer
 
 logger = logging.getLogger(__name__)
+_ROOM_SECONDS = 5
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class PartitionOwner:
         self._closing = False
         self.has_room, self._has_work = asyncio.Event(), asyncio.Event()
         self._unacked: dict[str, EventT[Any]] = {}
-        self._unsaved = False
+        self._unsaved = self._is_held_up = False
         self._checkpointed_at = time.monotonic()
         self._sought_at: dict[str, float] = {}
 
@@ -103,8 +104,7 @@ class PartitionOwner:
     async def ingest(self, event: EventT[Any]) -> None:
         assert isinstance(event.value, FetchEvent)
         fetched = event.value.fetched
-        await self.has_room.wait()
-        if self._closing:
+        if not await self._wait_for_room(event):
             return
         offsets = self.partition.head.offsets
         if not fetched.start <= offsets[fetched.topic] <= fetched.end:
@@ -114,7 +114,7 @@ class PartitionOwner:
         if not self._context.worker.transactions:
             fetched = replace(fetched, stamped_by_broker=np.ones(len(fetched.values), bool))
         await self._note_skews(fetched)
-        while not self._closing:
+        while await self._wait_for_room(event):
             self._unsaved |= fetched.end > offsets[fetched.topic]
             self._context.metrics.count_records(self.partition.ingest(fetched))
             if self.partition.is_full:
@@ -125,7 +125,6 @@ class PartitionOwner:
                 self._unacked[fetched.topic] = event
                 return
             await asyncio.sleep(0)
-            await self.has_room.wait()
 
     def rewind_if_ahead(self, watermark_ms: int, broker_ms: int) -> None:
         """Take back a watermark that is in the future by the broker's clock and by our own."""
@@ -205,7 +204,7 @@ class PartitionOwner:
         included: dict[str, EventT[Any]] = {}
         if not self.partition.is_behind:  # An acked tick means that its results are out.
             included, self._unacked = self._unacked, {}
-        self._unsaved = False
+        self._unsaved = self._is_held_up = False
         self.has_room.set()
         await make_durable(checkpoint, self._deliver, self._store, partial(_ack, included))
         self._checkpointed_at = time.monotonic()
@@ -214,6 +213,20 @@ class PartitionOwner:
         last_offset = await self._writer.deliver(outgoing)
         self._context.metrics.count_events(outgoing)
         return last_offset
+
+    async def _wait_for_room(self, event: EventT[Any]) -> bool:
+        """Tell whether the event may go in. If not, `_realign` has it fetched again later.
+
+        The worker's other partitions share the agent, so it does not wait long for this one.
+        """
+        if not self.has_room.is_set():
+            try:
+                await asyncio.wait_for(self.has_room.wait(), _ROOM_SECONDS * (not self._is_held_up))
+            except TimeoutError:
+                self._is_held_up = not self.has_room.is_set()
+                await self._context.consumer.rest(event.message.tp)
+                return False
+        return not self._closing
 
     async def _note_skews(self, fetched: Fetched) -> None:
         own = self._context.own_clock

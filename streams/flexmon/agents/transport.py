@@ -31,6 +31,7 @@ from flexmon.topics.failover import FailoverClient
 from flexmon.topics.fetch import CONSUMER_OPTIONS, fetch, positions
 
 _POSITION_SECONDS = 0.5
+_REST_SECONDS = 1
 
 
 @dataclass(frozen=True)
@@ -170,6 +171,21 @@ class BatchConsumer(driver.Consumer):
                 self._thread.seek(driver.ensure_aiokafka_TP(tp), offset)
 
         await self._thread.call_thread(seek)
+
+    async def rest(self, tp: TP) -> None:
+        """Fetch nothing from a partition for a moment. It resumes by itself, whoever owns it."""
+        consumer, log = self._thread._ensure_consumer(), driver.ensure_aiokafka_TP(tp)
+
+        def resume() -> None:
+            if log in consumer.assignment():
+                consumer.resume(log)
+
+        async def pause() -> None:
+            if log in consumer.assignment() - consumer.paused():
+                consumer.pause(log)
+                asyncio.get_running_loop().call_later(_REST_SECONDS, resume)
+
+        await self._thread.call_thread(pause)
 
     async def check_membership(self) -> None:
         """Raise if the group has refused this worker, and join again after any other error."""
