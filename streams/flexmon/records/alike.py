@@ -5,7 +5,6 @@ every value against its field's type. At the least doubt the batch takes the ord
 """
 
 import re
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -15,7 +14,7 @@ from msgspec import Struct
 from numpy.typing import NDArray
 
 from flexmon.columns import Ints, run_lengths, run_starts
-from flexmon.records.fields import RecordFields, converted
+from flexmon.records.fields import RecordFields, converted, decoder_of
 from flexmon.records.packed import Packed
 from flexmon.records.points import Coded
 from flexmon.records.times import parse_instant, parse_quoted
@@ -153,14 +152,9 @@ def _are_numbers(text: bytes) -> bool:
 
 def _decoded(kind: Any, text: bytes) -> Any:
     try:
-        return _decoder(kind)(text)
+        return decoder_of(kind).decode(text)
     except UNREADABLE:
         raise NotAlike from None
-
-
-@cache
-def _decoder(kind: Any) -> Callable[[bytes], Any]:
-    return msgspec.json.Decoder(kind).decode
 
 
 @cache

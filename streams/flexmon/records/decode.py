@@ -18,7 +18,7 @@ from flexmon.records.contract import Input
 from flexmon.records.decoded import Decoded
 from flexmon.records.faults import describe
 from flexmon.records.field_types import plain_type
-from flexmon.records.fields import Faults, RecordFields, converted
+from flexmon.records.fields import Faults, RecordFields, converted, decoder_of
 from flexmon.records.outputs.rejected import Rejected
 from flexmon.records.packed import Packed
 from flexmon.records.points import Coded, Coder, check_point
@@ -85,7 +85,7 @@ def _parse(
     kind: Input, edition: Edition, values: Sequence[bytes], largest: int, faults: Faults
 ) -> list[Any]:
     record = kind.record_in(edition)
-    parse = _decoder(record).decode
+    parse = decoder_of(record).decode
     if largest <= limits.RECORD_BYTES:
         with suppress(*UNREADABLE):
             return list(map(parse, values))
@@ -110,11 +110,6 @@ def _parse_one(parse: Callable[[bytes], Struct], value: bytes, edition: Edition)
         if edition < Edition.SECOND or (inner := unwrapped(value)) == value:
             raise
     return parse(inner)
-
-
-@cache
-def _decoder(record: type[Struct]) -> msgspec.json.Decoder[Any]:
-    return msgspec.json.Decoder(record)
 
 
 @cache

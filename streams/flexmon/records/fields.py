@@ -6,6 +6,7 @@ from functools import cache
 from itertools import count
 from typing import Any, TypeVar
 
+import msgspec
 import numpy as np
 
 from flexmon.columns import Flags, Floats, Ints, Texts, floats, texts
@@ -157,3 +158,8 @@ def too_far_ahead(field: str, allowed_seconds: int, arrival_ms: int) -> str:
 
 def latest_allowed_us(arrival_ms: N, allowed_seconds: int) -> N:
     return arrival_ms * 1000 + allowed_seconds * MICROSECONDS
+
+
+@cache
+def decoder_of(kind: Any) -> msgspec.json.Decoder[Any]:
+    return msgspec.json.Decoder(kind)

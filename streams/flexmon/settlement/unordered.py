@@ -13,10 +13,9 @@ from flexmon.records.inputs.commitments import WAYS
 from flexmon.rules.direction import is_up
 from flexmon.rules.verdict import NO_REASON
 from flexmon.settlement.pooling import POOL, PoolId, month_orders
-from flexmon.state.keys import key_of, period_of, point_of
+from flexmon.state.keys import key_at, key_of, period_of, place_of
 
 _POOL_TYPES = {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String)}
-_PERIOD_BITS = 32
 
 
 class Backing:
@@ -70,7 +69,7 @@ def unordered_runs(
     earlier = recomputation.declared_before(distinct(opening["point"].to_numpy()), periods.start)
     if not len(suspects) + len(earlier):
         return None
-    first, before = int(period_of(earlier).min(initial=periods.start)), _place_of(earlier)
+    first, before = int(period_of(earlier).min(initial=periods.start)), place_of(earlier)
     places, ends = np.union1d(_places(rows), before), _places(paid)
     suspects = np.union1d(suspects, before)
     places = _between(places, suspects, ends)
@@ -79,10 +78,10 @@ def unordered_runs(
     # Only now is it worth looking up commitments, and the orders of the month before.
     earlier_orders = month_orders(recomputation, range(first, periods.start))
     backing, unbacked = Backing(recomputation, [*earlier_orders, *ordered]), [places[:0]]
-    for declared in recomputation.declarations(_key_of(np.intersect1d(places, suspects))):
-        unbacked.append(_place_of(declared.counted.key[~backing.of(declared)]))
+    for declared in recomputation.declarations(key_at(np.intersect1d(places, suspects))):
+        unbacked.append(place_of(declared.counted.key[~backing.of(declared)]))
     places = _between(places, np.concatenate(unbacked), ends)
-    return (_key_of(places), backing) if len(places) else None
+    return (key_at(places), backing) if len(places) else None
 
 
 def _between(places: Ints, begins: Ints, ends: Ints) -> Ints:
@@ -98,13 +97,4 @@ def _between(places: Ints, begins: Ints, ends: Ints) -> Ints:
 
 
 def _places(rows: pl.DataFrame) -> Ints:
-    """Unlike keys, these count up by one along a point's periods."""
-    return distinct(rows["point"].to_numpy() << _PERIOD_BITS | rows["period"].to_numpy())
-
-
-def _place_of(keys: Ints) -> Ints:
-    return point_of(keys) << _PERIOD_BITS | period_of(keys)
-
-
-def _key_of(places: Ints) -> Ints:
-    return key_of(places >> _PERIOD_BITS, places & (1 << _PERIOD_BITS) - 1)
+    return distinct(place_of(key_of(rows["point"].to_numpy(), rows["period"].to_numpy())))

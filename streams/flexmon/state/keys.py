@@ -16,6 +16,7 @@ N = TypeVar("N", int, Ints)
 PAGE_BITS = 10
 POINTS_PER_PAGE = 256
 _HOUR_SHIFT = 26
+_PERIOD_BITS = 32
 MAX_POINTS = 1 << 24
 
 
@@ -48,3 +49,12 @@ def first_page_of(period: int) -> int:
 
 def shifted(key: Ints, periods: int) -> Ints:
     return key_of(point_of(key), period_of(key) + periods)
+
+
+def place_of(key: Ints) -> Ints:
+    """A number that, unlike a key, counts up by one along a point's periods."""
+    return point_of(key) << _PERIOD_BITS | period_of(key)
+
+
+def key_at(place: Ints) -> Ints:
+    return key_of(place >> _PERIOD_BITS, place & (1 << _PERIOD_BITS) - 1)

@@ -21,7 +21,7 @@ from flexmon.records.outgoing import Outgoing
 from flexmon.records.outputs.findings import FINDINGS
 from flexmon.rules.periods import PERIODS_PER_HOUR
 from flexmon.state.blocks import Keyed
-from flexmon.state.keys import PAGE_BITS, hour_of, period_of, point_of, shifted
+from flexmon.state.keys import PAGE_BITS, hour_of, period_of, place_of, point_of, shifted
 from flexmon.state.store import NEVER
 
 REACH_PERIODS = max(mismatch.REACH, rebound.REACH_BACK)
@@ -142,7 +142,7 @@ class FindingsStage(Stage):
         nearby = np.concatenate([shifted(firsts, hour * PERIODS_PER_HOUR) for hour in hours])
         table = self._finder.watched
         watched = table.get(table.keys_of(distinct(nearby >> PAGE_BITS).tolist()))
-        by_point, own = np.sort(_by_point(changed)), _by_point(watched.key)
+        by_point, own = np.sort(place_of(changed)), place_of(watched.key)
         first, end = own - watched.back, own + watched.ahead + 1
         return watched.key[by_point.searchsorted(end) > by_point.searchsorted(first)]
 
@@ -178,10 +178,6 @@ class FindingsStage(Stage):
         highest = after.revision[is_empty].max(initial=head.dropped_findings_revision)
         head.dropped_findings_revision = int(highest)
         self._publisher.move_gauges(_gauges(before), _gauges(after))
-
-
-def _by_point(keys: Ints) -> Ints:
-    return point_of(keys) << 32 | period_of(keys)
 
 
 def _wake_ms(rows: LastFindings) -> Ints:
