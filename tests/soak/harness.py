@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import random
 import shutil
 import signal
@@ -26,12 +27,14 @@ from tests.support.reference import NEVER, Reference, comparable
 from tests.support.simulation import INPUTS
 
 FROZEN_SECONDS = 3
+BROKER_TIMEOUT_MS = int(os.getenv("SOAK_BROKER_TIMEOUT_MS", "10000"))
+"""What the manual asks for. Kafka's default is 30000."""
 
 
 class Soak:
     def __init__(self, jars, directory, seed, workers=3, **variables):
         self.directory, self.variables, self.chance = directory, variables, random.Random(seed)
-        self.brokers = Brokers(jars, directory)
+        self.brokers = Brokers(jars, directory, timeout_ms=BROKER_TIMEOUT_MS)
         self.deployment = Deployment(self.brokers.address(), directory, partitions=4)
         self.spans = []
         """Each fault, with the times at which it began and at which all was well again."""

@@ -24,7 +24,8 @@ class Brokers:
     Then node 1 is the only controller, and is reached through `wire`, which can cut a node off.
     """
 
-    def __init__(self, jars, directory, wired=False):
+    def __init__(self, jars, directory, wired=False, timeout_ms=30_000):
+        self.timeout_ms = timeout_ms
         self.jars, self.directory, self.id = jars, directory, uuid4()
         self.ports = {node: free_port() for node in NODES}
         self.controllers = {node: free_port() for node in NODES[: 1 if wired else 3]}
@@ -120,6 +121,7 @@ class Brokers:
             "transaction.state.log.num.partitions": 3,
             "broker.session.timeout.ms": 9000,
             "broker.heartbeat.interval.ms": 2000,
+            "request.timeout.ms": self.timeout_ms,
             "auto.create.topics.enable": "false",
             # A broker that has come back soon leads again, so that its next failure matters too.
             "leader.imbalance.check.interval.seconds": 5,

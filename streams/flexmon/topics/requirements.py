@@ -18,6 +18,7 @@ from flexmon.topics.layout import COMPACTED, CONSUMED, LARGEST_BATCH_BYTES, SAFE
 from flexmon.topics.outages import Outage
 
 _COORDINATOR_SECONDS = 30
+_BROKER_TIMEOUT, _BROKER_TIMEOUT_MS = "request.timeout.ms", 10_000
 # Kafka's own topics, by the kind of coordinator that keeps its state there.
 _KAFKAS_OWN = {
     0: ("__consumer_offsets", "offsets.topic.replication.factor"),
@@ -50,6 +51,12 @@ async def problems(cluster: Cluster) -> list[Problem]:
     if await cluster.broker_count() > 1:
         text = "has a replication factor of {}; it takes 3 to lose a broker and no records"
         listed += [Problem(n, text.format(c), False) for n, c in copies.items() if c < SAFE_COPIES]
+        if (timeout_ms := await cluster.ask(partial(_timeout_ms, cluster))) > _BROKER_TIMEOUT_MS:
+            text = (
+                f"is on brokers with {_BROKER_TIMEOUT}={timeout_ms}; set it to "
+                f"{_BROKER_TIMEOUT_MS}, or one that hangs holds results up for longer than need be"
+            )
+            listed.append(Problem(_KAFKAS_OWN[1][0], text, False))
     return listed
 
 
@@ -126,3 +133,11 @@ async def _configs(cluster: Cluster, names: list[str]) -> dict[str, dict[str, An
             elif code != TopicAuthorizationFailedError.errno:
                 raise for_code(code)(name)
     return found
+
+
+async def _timeout_ms(cluster: Cluster) -> int:
+    """How long a broker waits for another to end a transaction, or 0 if that may not be read."""
+    node = str(cluster.admin._client.get_random_node())
+    resource = ConfigResource(ConfigResourceType.BROKER, node, {_BROKER_TIMEOUT: None})
+    (response,) = await cluster.admin.describe_configs([resource])
+    return max((int(e[1] or 0) for *_, entries in response.resources for e in entries), default=0)

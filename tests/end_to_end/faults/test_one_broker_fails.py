@@ -109,3 +109,9 @@ async def test_copies_that_need_not_be_in_sync_are_refused(deployment):
     await deployment.configure("state", {"min.insync.replicas": 1})
     last_line = deployment.failure_of(deployment.start_worker())
     assert f"{deployment.prefix}.state has min.insync.replicas=1; set it to 2" in last_line
+
+
+def test_kafkas_default_wait_for_a_broker_that_hangs_is_warned_of(deployment):
+    done = deployment.command("topics", "create")
+    assert done.returncode == 0, done.stderr
+    assert "request.timeout.ms=30000; set it to 10000" in " ".join(done.stdout.split())
