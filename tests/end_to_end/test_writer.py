@@ -5,8 +5,9 @@ from aiokafka.errors import UnknownError
 from aiokafka.producer import sender
 
 from flexmon.records.outgoing import Outgoing
+from flexmon.topics.layout import TOPICS
 from flexmon.topics.outages import Outage
-from flexmon.topics.writer import open_writer
+from flexmon.topics.writer import Fenced, open_writer
 
 
 async def test_what_piles_up_for_a_partition_takes_one_round_trip(deployment):
@@ -39,3 +40,12 @@ async def test_a_brokers_own_error_is_an_outage_which_a_worker_outlives(
     with pytest.raises(Outage, match="UnknownError"):
         async with open_writer(deployment.connection, owner=f"{deployment.prefix}.0") as writer:
             await writer.deliver([Outgoing("relay", 0, [None], [b"1"])])
+
+
+async def test_a_writer_that_is_fenced_amid_a_delivery_knows_why(deployment):
+    """The refusal of its first batch comes while it still looks the other topics up."""
+    await deployment.create_topics()
+    owner = {"connection": deployment.connection, "owner": f"{deployment.prefix}.0"}
+    async with open_writer(**owner) as former, open_writer(**owner):
+        with pytest.raises(Fenced, match="another worker has taken it over"):
+            await former.deliver([Outgoing(topic, 0, [b"k"], [b"v"]) for topic in TOPICS])

@@ -67,9 +67,12 @@ class Writer:
                 batches = await send_batches(self._producer, self._prefix, outgoing)
                 if self._transactional:
                     await self._producer.commit_transaction()
-        except (KafkaError, TimeoutError) as error:
+        except Exception as error:
+            is_plain = isinstance(error, KafkaError | TimeoutError)
+            if not (cause := error if is_plain else _transaction_failure(self._producer)):
+                raise
             topics = sorted({kafka_name(self._prefix, group.topic) for group in outgoing})
-            raise _failure(error, f"cannot write to {', '.join(topics)}", self._seconds) from None
+            raise _failure(cause, f"cannot write to {', '.join(topics)}", self._seconds) from None
         self._report(batches)
         _, rows, offset = [b for b in batches if b.group.log == outgoing[-1].log][-1]
         return offset + len(rows) - 1
@@ -114,6 +117,12 @@ def _batches(producer: Any, group: Outgoing) -> Iterator[Any]:
             batch = producer.create_batch()
             batch.append(timestamp=None, key=key, value=value, headers=own)
     yield batch
+
+
+def _transaction_failure(producer: Any) -> BaseException | None:
+    """What ended the transaction. After that, aiokafka only complains of being out of one."""
+    ending = producer._txn_manager and producer._txn_manager._transaction_waiter
+    return ending.exception() if ending and ending.done() else None
 
 
 def _failure(error: BaseException, doing: str, seconds: float) -> Exception:
