@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import TopicAuthorizationFailedError, for_code
+from aiokafka.errors import KafkaError, TopicAuthorizationFailedError, for_code
 
 from flexmon.errors import CannotRun
 from flexmon.records import limits
@@ -15,7 +15,7 @@ from flexmon.records.inputs import INPUTS
 from flexmon.records.outputs import OUTPUTS, RECORDED
 from flexmon.topics.cluster import Cluster
 from flexmon.topics.layout import COMPACTED, CONSUMED, LARGEST_BATCH_BYTES, SAFE_COPIES, TOPICS
-from flexmon.topics.outages import Outage
+from flexmon.topics.outages import CONNECT_SECONDS, Outage
 
 _COORDINATOR_SECONDS = 30
 _BROKER_TIMEOUT, _BROKER_TIMEOUT_MS = "request.timeout.ms", 10_000
@@ -51,7 +51,7 @@ async def problems(cluster: Cluster) -> list[Problem]:
     if await cluster.broker_count() > 1:
         text = "has a replication factor of {}; it takes 3 to lose a broker and no records"
         listed += [Problem(n, text.format(c), False) for n, c in copies.items() if c < SAFE_COPIES]
-        if (timeout_ms := await cluster.ask(partial(_timeout_ms, cluster))) > _BROKER_TIMEOUT_MS:
+        if (timeout_ms := await _timeout_ms(cluster)) > _BROKER_TIMEOUT_MS:
             text = (
                 f"is on brokers with {_BROKER_TIMEOUT}={timeout_ms}; set it to "
                 f"{_BROKER_TIMEOUT_MS}, or one that hangs holds results up for longer than need be"
@@ -137,7 +137,14 @@ async def _configs(cluster: Cluster, names: list[str]) -> dict[str, dict[str, An
 
 async def _timeout_ms(cluster: Cluster) -> int:
     """How long a broker waits for another to end a transaction, or 0 if that may not be read."""
-    node = str(cluster.admin._client.get_random_node())
-    resource = ConfigResource(ConfigResourceType.BROKER, node, {_BROKER_TIMEOUT: None})
-    (response,) = await cluster.admin.describe_configs([resource])
-    return max((int(e[1] or 0) for *_, entries in response.resources for e in entries), default=0)
+
+    async def question() -> int:
+        node = str(cluster.admin._client.get_random_node())
+        resource = ConfigResource(ConfigResourceType.BROKER, node, {_BROKER_TIMEOUT: None})
+        (response,) = await cluster.admin.describe_configs([resource])
+        return max((int(e[1] or 0) for *_, own in response.resources for e in own), default=0)
+
+    try:
+        return await cluster.ask(question, CONNECT_SECONDS)
+    except (KafkaError, Outage):  # A hosted service need not answer this.
+        return 0
