@@ -9,6 +9,7 @@ import pytest
 from flexmon.engine import partition
 from flexmon.engine.facts import slots
 from flexmon.state import pages, store
+from tests.support.bulky import make_bulky
 from tests.support.histories import assert_revisions_grow
 from tests.support.records import START, at, declaration, key, reading, sample, steady, telemetry
 from tests.support.reference import ALWAYS, NEVER, QUARTER, Reference, comparable
@@ -40,6 +41,8 @@ def test_nothing_is_lost_or_counted_twice(simulate, tmp_path, monkeypatch, ruleb
         monkeypatch.setattr(store, "_PART_BYTES", 150)
     if seed % 3 == 0:  # Everything is a burst, so validations go out ahead of the rest.
         monkeypatch.setattr(partition, "_BURST_PERIODS", 0)
+    if seed % 4 > 1:
+        make_bulky(monkeypatch, usual_rows=seed % 2)
     chance, expected = random.Random(seed), Counter()
     reference = Reference(second_from=ALWAYS if rulebook == 2 else NEVER)
     simulation = simulate(2, tmp_path, rulebook=2 if rulebook == 2 else 1)

@@ -8,6 +8,7 @@ import pytest
 
 from flexmon.engine.facts import agreement_sweep
 from flexmon.state import pages
+from tests.support.bulky import make_bulky
 from tests.support.commands import file_flags, setting_flags
 from tests.support.histories import assert_revisions_grow
 from tests.support.market import comparable
@@ -22,6 +23,8 @@ def test_any_batches_partitions_and_crashes(simulate, tmp_path, monkeypatch, see
     if seed % 5 > 1:
         monkeypatch.setattr(pages, "RESIDENT_ROWS", 25)
         monkeypatch.setattr(agreement_sweep, "_PAGES_AT_ONCE", 1)
+    if seed % 7 > 3:
+        make_bulky(monkeypatch, usual_rows=seed % 2)
     chance, (settings, market) = random.Random(seed), some_rules(seed)
     # It starts before the periods, so that baselines are on time, and ends amid their deadlines.
     simulation = simulate(2, tmp_path, START, **settings)
@@ -58,7 +61,9 @@ def test_any_batches_partitions_and_crashes(simulate, tmp_path, monkeypatch, see
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_files(check, tmp_path, seed):
+def test_files(check, tmp_path, monkeypatch, seed):
+    if seed % 7 > 3:
+        make_bulky(monkeypatch, usual_rows=seed % 2)
     records, (settings, market) = random_market(random.Random(seed), 90), some_rules(seed)
     for record in records:
         market.add(*record)

@@ -178,3 +178,11 @@ def test_the_gauges_sum_each_pool_over_the_partitions(simulate):
     assert points == {"on_track": 2, "behind": 1, "no_data": 1}
     simulation.run(at=second(901))
     assert (of("A"), of("B", "mfrr")) == ({"ordered_kwh": 5}, {})
+
+
+def test_the_gauges_add_up_the_providers_that_no_agreement_names(simulate):
+    simulation = simulate(now=second(360))
+    cuts = [declaration(0, kwh, id=name, provider=name) for name, kwh in (("X", -4), ("Y", -6))]
+    simulation.run(steady(-1, 100), telemetry(0, [80] * 36), *cuts)
+    found = {k[0]: kwh for k, kwh in gauges(simulation).items() if k[1] == "(no agreement)"}
+    assert pick(found, "declared_kwh", "delivered_kwh", "projected_kwh") == (10, 2, 5)

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import pytest
 
+from tests.support.bulky import make_bulky
 from tests.support.commands import setting_flags
 from tests.support.random_market import random_market, some_rules
 from tests.support.records import iso
@@ -24,7 +25,9 @@ def sums(rows, value, *keys):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_a_random_market(settle, seed):
+def test_a_random_market(settle, monkeypatch, seed):
+    if seed % 7 > 3:
+        make_bulky(monkeypatch, usual_rows=seed % 2)
     chance, (settings, market) = random.Random(seed), some_rules(seed, NIGHT)
     records = random_market(chance, 130, range(2, 6), start=NIGHT)
     records.append(("prices", records[0][1] | {"period_start": "2026-02-01T00:00:00+02:00"}))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexmon.columns import Ints
+from flexmon.columns import Ints, queued
 from flexmon.engine import relay
 from flexmon.engine.events import Placement, Publisher
 from flexmon.engine.facts.agreement_sweep import AgreementSweep
@@ -136,11 +136,11 @@ class Partition:
 
     @property
     def is_behind(self) -> bool:
-        """Whether timers, an agreement or a long run have left work for the next checkpoint."""
+        """Whether any work is left for the next checkpoint, which should then come at once."""
         is_sweeping = self._sweep.is_under_way or self.head.revise_from is not None
         return (
             is_sweeping
-            or bool(self.head.unfinished)
+            or bool(self.head.unfinished or self.head.unassessed)
             or any(stage.is_behind for stage in self._stages)
         )
 
@@ -172,8 +172,10 @@ class Partition:
         """Every output still owed, and the state that goes with them."""
         # 1. Due: timers and changed agreements make periods dirty.
         self._mark_due(now_ms := self.head.clock_ms)
-        # 2. Assess every dirty period.
-        assessment = self._assess(self._affected(self._dirty.drain_all()))
+        # 2. Assess the dirty periods, beginning with those that have had to wait.
+        waited, self.head.unassessed = np.array(self.head.unassessed, np.int64), []
+        dirty = self._affected(self._dirty.drain_all())
+        assessment = self._assess(queued(waited, dirty))
         # 3. Update: the events that go out before the state.
         outputs = self._update(assessment)
         # 4. Checkpoint: the records that go in the state's transaction.
@@ -181,8 +183,9 @@ class Partition:
         with_state += self.indexer.checkpoint()
         if self._must_state_skews:
             with_state, self._must_state_skews = [*with_state, self._statement()], False
-        # 5. Expire.
-        self._facts.expire(now_ms)
+        # 5. Expire, once every result is out.
+        if not self.head.unassessed:
+            self._facts.expire(now_ms)
         # 6. Save.
         self._publishes_since_checkpoint, self.in_burst = 0, False
         self._stop_republishing_if_caught_up()
@@ -213,9 +216,13 @@ class Partition:
         return carry_forward(self._assessor, keys, head.clock_ms, follow, head.unfinished)
 
     def _assess(self, keys: Ints) -> Assessment:
+        """Assess the periods that fit in memory. The others wait for a checkpoint."""
         if not len(keys):
             return self._assessor.nothing
-        return self._assessor.assess(keys, self.head.clock_ms)
+        if not (fits := self._facts.fit_at_once(keys)).all():
+            waiting = np.array(self.head.unassessed, np.int64)
+            self.head.unassessed = queued(waiting, keys[~fits]).tolist()
+        return self._assessor.assess(np.sort(keys[fits], kind="stable"), self.head.clock_ms)
 
     def _update(self, assessment: Assessment) -> list[Outgoing]:
         outgoing = self._ingestion.drain()

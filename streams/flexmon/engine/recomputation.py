@@ -113,8 +113,7 @@ class Recomputation:
         rank = np.argsort(np.argsort(texts(self.point_names)))
         for keys, share in self.keys(scope.periods, declared_only=declared_only):
             keys = keys[np.lexsort((rank[point_of(keys)], period_of(keys)))]
-            for start in range(0, len(keys), _PERIODS_AT_ONCE):
-                some = keys[start : start + _PERIODS_AT_ONCE]
+            for some in self._in_parts(keys):
                 yield self._assessor.assess(some, scope.now_ms, live=scope.live), share
 
     def assessed(self, keys: Ints, scope: Scope) -> Iterator[Assessment]:
@@ -193,9 +192,9 @@ class Recomputation:
 
     def changes_after_ms(self, keys: Ints, now_ms: int) -> Ints:
         """When time alone may next change each period's results."""
-        found = self._assessor.assess(keys, now_ms).changes_after_ms
+        found = [each.changes_after_ms for each in self._assessor.in_slices(keys, now_ms)]
         self._bound_memory()
-        return found
+        return np.concatenate(found)
 
     def runs_begin(self, periods: range) -> int:
         """The first period of any run of activations that goes on into these, and bears on them."""
@@ -207,7 +206,7 @@ class Recomputation:
         derives = np.zeros(len(self.point_names), bool)
         for own, _ in self.keys(periods, declared_only=True):
             own = own[np.isin(point_of(own), point_of(keys))]
-            methodology = facts.declared(facts.totals.get(own)).methodology
+            (methodology,) = facts.declared_sums(facts.totals.get(own), lambda d: [d.methodology])
             derives[point_of(own[methodology != Methodology.SUBMITTED])] = True
         earlier = self.declared_before(point_of(keys)[derives[point_of(keys)]], first)
         return int(period_of(earlier).min(initial=first))
@@ -326,10 +325,14 @@ class Recomputation:
         return {output: results for each in found for output, results in each.items()}
 
     def _in_order(self, keys: Ints) -> Iterator[Ints]:
-        keys = keys[np.lexsort((keys, period_of(keys)))]
-        for start in range(0, len(keys), _PERIODS_AT_ONCE):
-            yield keys[start : start + _PERIODS_AT_ONCE]
+        for some in self._in_parts(keys[np.lexsort((keys, period_of(keys)))]):
+            yield some
             self._bound_memory()
+
+    def _in_parts(self, keys: Ints) -> Iterator[Ints]:
+        for start in range(0, len(keys), _PERIODS_AT_ONCE):
+            part = keys[start : start + _PERIODS_AT_ONCE]
+            yield from (part[some] for some in self._facts.slices(part))
 
     def _meter_wh(self, keys: Ints) -> Floats:
         net_wh: Floats = np.subtract(*self.readings_wh(keys))

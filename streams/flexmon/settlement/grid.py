@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexmon.columns import Columns, Flags, Floats, Ints, Smalls, distinct
+from flexmon.engine.facts.declarations import Declared
 from flexmon.engine.facts.dirty_periods import DirtyPeriods
 from flexmon.engine.facts.totals import Metered
 from flexmon.engine.findings.stage import REACH_PERIODS
@@ -223,9 +224,9 @@ class GridRecomputation(Recomputation):
         """The cells with declarations, in order, and the change that counts on each side."""
         parts = [np.empty((1 + len(SIDES), 0), np.int64)]
         for keys, _ in self.keys(grid.periods, declared_only=True):
-            declared = self._facts.declared(self._facts.totals.get(keys))
+            sides_wh = self._facts.declared_sums(self._facts.totals.get(keys), Declared.by_side_wh)
             cells = grid.cells(point_of(keys), period_of(keys) - grid.periods.start)
-            parts.append(np.stack([cells, *map(declared.on_side_wh, SIDES)]))
+            parts.append(np.stack([cells, *sides_wh]))
         found = np.concatenate(parts, axis=1)
         found = found[:, np.argsort(found[0])]
         return found[0], found[1:]

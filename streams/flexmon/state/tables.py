@@ -7,6 +7,7 @@ from flexmon.columns import Ints
 from flexmon.state.blocks import Keyed
 from flexmon.state.documents import Documents
 from flexmon.state.head import Head
+from flexmon.state.lists import BulkyLists, ListTable
 from flexmon.state.pages import PagedTable
 from flexmon.state.store import NEVER, ChangelogRecord, Store
 
@@ -24,7 +25,7 @@ class Tables:
         self.store, self._unsaved_rows = store, unsaved_rows
         self._folders: set[str] = set()
         self._paged: list[PagedTable[Any]] = []
-        self._expiring: list[PagedTable[Any]] = []
+        self._expiring: list[PagedTable[Any] | ListTable[Any]] = []
         self._saves: list[Callable[[], None]] = []
         self._limits: list[Callable[[], bool]] = []
 
@@ -45,6 +46,15 @@ class Tables:
         if expires:
             self._expiring.append(table)
         self._limits.append(lambda: table.rows_in_memory > self._unsaved_rows)
+        return table
+
+    def lists(self, folder: str, kind: type[K]) -> ListTable[K]:
+        """Open a table with any number of rows for a point's period. They go with its totals."""
+        usual = self.paged(folder, kind, expires=False)
+        bulky = self.paged(f"{folder}.sizes", BulkyLists, expires=False)
+        table = ListTable(self.store, self._claim(f"{folder}.bulky"), usual, bulky)
+        self._expiring.append(table)
+        self.on_save(table.save, is_full=lambda: table.is_full)
         return table
 
     def documents(

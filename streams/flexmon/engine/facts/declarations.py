@@ -95,6 +95,9 @@ class Declared:
         on_side = self.counted.side == SIDES.index(side)
         return sums_by(self.row[on_side], self.counted.energy_wh[on_side], self._count)
 
+    def by_side_wh(self) -> list[Ints]:
+        return list(map(self.on_side_wh, SIDES))
+
     @cached_property
     def each_way(self) -> UpAndDown:
         up_wh, down_wh = UpAndDown.of_net(self.counted.net_change_wh)

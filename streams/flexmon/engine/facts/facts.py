@@ -1,5 +1,7 @@
 """The facts: all that the input has said so far about the points of one partition."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from flexmon.columns import Flags, Floats, Ints, distinct, runs
@@ -25,6 +27,8 @@ from flexmon.state.tables import Tables
 _EXPIRED_PAGES_AT_ONCE = 128
 _EXPIRED_SEGMENTS_AT_ONCE = 16
 _INSTANTS_AT_ONCE = 2_000_000
+BULK_AT_ONCE = 32_000_000
+"""The bytes of bulky declarations that are read together. Their results take a few times that."""
 
 
 class Facts:
@@ -38,7 +42,7 @@ class Facts:
         self.retention = retention = Retention(tables.store, rules)
         # An expired period keeps a row here, which says that it has expired.
         self.totals = tables.paged("totals", Totals, due_ms=retention.totals_due_ms, expires=False)
-        self.declarations = tables.paged("declarations", StoredDeclarations)
+        self.declarations = tables.lists("declarations", StoredDeclarations)
         self.plans = tables.paged("plans", Plans)
         self.slots = Slots(tables, lambda keys: retention.slots_due_ms(self.totals.get(keys)))
         self.last_samples = LastSamples(tables)
@@ -57,7 +61,24 @@ class Facts:
         """The periods whose results rest directly on these: themselves, and a declared next one."""
         return distinct(np.concatenate([keys, self.declared_after(keys)]))
 
+    def slices(self, keys: Ints) -> list[slice]:
+        """Cut periods into at least one slice, each with few enough declarations to assess."""
+        if not (self.declarations.has_bulky and len(keys)):
+            return [slice(len(keys))]
+        return runs(self._bulk_ahead(keys) // BULK_AT_ONCE)
+
+    def fit_at_once(self, keys: Ints) -> Flags:
+        """The first slice, and every later period that does not rest on bulky declarations."""
+        fits: Flags = (self._bulk_ahead(keys) < BULK_AT_ONCE) | (self._bulk(keys) == 0)
+        return fits
+
+    def declared_sums(self, totals: Totals, sums: Callable[[Declared], Sequence[Ints]]) -> Ints:
+        """A row for each of the `sums`, over any number of periods."""
+        parts = (sums(self.declared(totals.take(some))) for some in self.slices(totals.key))
+        return np.concatenate(list(parts), axis=1)
+
     def declared(self, totals: Totals) -> Declared:
+        """The declarations of no more periods than one of `slices` has."""
         has_rows = totals.was_declared | totals.was_withdrawn
         points, periods = point_of(totals.key), period_of(totals.key)
         valid = self.agreements.valid_in(points, periods, self.retention.last_hours(totals))
@@ -101,7 +122,8 @@ class Facts:
         """The readings, baselines and declared energy of those periods that have a reading."""
         totals = self.totals.get(keys)
         totals = totals.take(totals.has_reading)
-        plans, declared = self.plans.get(totals.key), self.declared(totals)
+        plans = self.plans.get(totals.key)
+        consumption_wh, production_wh = self.declared_sums(totals, Declared.by_side_wh)
         return Metered(
             point=point_of(totals.key),
             period=period_of(totals.key),
@@ -111,8 +133,8 @@ class Facts:
             baseline_consumption_wh=plans.consumption_wh,
             baseline_production_wh=plans.production_wh,
             has_baseline=plans.baseline_stamp > 0,
-            declared_consumption_wh=declared.on_side_wh("consumption"),
-            declared_production_wh=declared.on_side_wh("production"),
+            declared_consumption_wh=consumption_wh,
+            declared_production_wh=production_wh,
         )
 
     def expire(self, now_ms: int) -> None:
@@ -128,3 +150,15 @@ class Facts:
         self.frequency.expire(now_ms)
         self.setpoints.expire(now_ms)
         self.agreements.forget_replaced(self.retention.oldest_live_hour(now_ms))
+
+    def _bulk(self, keys: Ints) -> Ints:
+        """An assessment reads a period's own declarations, and those of the period before."""
+        own = self.declarations.bulk(keys)
+        return (
+            own + self.declarations.bulk(shifted(keys, -1)) if self.declarations.has_bulky else own
+        )
+
+    def _bulk_ahead(self, keys: Ints) -> Ints:
+        bulk = self._bulk(keys)
+        ahead: Ints = np.cumsum(bulk) - bulk
+        return ahead

@@ -3,12 +3,15 @@
 A record's size says little of its cost. Each page that it touches is read and written whole.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from flexmon.columns import run_starts
-from flexmon.engine.facts.facts import Facts
+from flexmon.columns import Ints, Smalls, run_starts
+from flexmon.engine.facts.facts import BULK_AT_ONCE, Facts
 from flexmon.records.contract import Route
 from flexmon.records.decoded import Decoded
+from flexmon.records.inputs.activations import ACTIVATIONS
 from flexmon.rules.periods import PERIODS_PER_HOUR
 from flexmon.state.keys import PAGE_BITS, POINTS_PER_PAGE, key_of
 
@@ -27,17 +30,23 @@ def first_step(facts: Facts, decoded: Decoded) -> int:
     periods = int(rows.period.max() - rows.period.min()) + 1
     pages = (periods // PERIODS_PER_HOUR + 2) * (pages_an_hour + count // POINTS_PER_PAGE + 1)
     samples = facts.slots.most_instants * min(len(rows), count * periods)
-    if pages <= most_pages and samples <= _STORED_SAMPLES:
+    may_be_bulky = decoded.input is ACTIVATIONS and facts.declarations.has_bulky
+    if pages <= most_pages and samples <= _STORED_SAMPLES and not may_be_bulky:
         return count
 
     starts = run_starts(rows.record, rows.period)
     records = rows.record[starts]
     keys = key_of(facts.points.foreseen(decoded.keys)[records], rows.period[starts])
-    end = len(keys)
-    if len(firsts := np.sort(np.unique(keys >> PAGE_BITS, return_index=True)[1])) > most_pages:
-        end = int(firsts[most_pages])
+    end = _leading(keys >> PAGE_BITS, np.ones_like, most_pages)
     if samples > _STORED_SAMPLES:
-        firsts = np.sort(np.unique(keys[:end], return_index=True)[1])
-        stored = np.cumsum(facts.totals.get(keys[firsts]).instants, dtype=np.int64)
-        end = int(firsts[stored > _STORED_SAMPLES].min(initial=end))
+        end = _leading(keys[:end], lambda own: facts.totals.get(own).instants, _STORED_SAMPLES)
+    if may_be_bulky:
+        end = _leading(keys[:end], facts.declarations.bulk, BULK_AT_ONCE)
     return count if end == len(keys) else max(int(records[end]), 1)
+
+
+def _leading(keys: Ints, cost: Callable[[Ints], Ints | Smalls], most: int) -> int:
+    """How many of the leading keys cost no more than `most`, if each is paid for once."""
+    firsts = np.sort(np.unique(keys, return_index=True)[1])
+    spent = np.cumsum(cost(keys[firsts]), dtype=np.int64)
+    return int(firsts[spent > most].min(initial=len(keys)))

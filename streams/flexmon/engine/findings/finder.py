@@ -119,8 +119,9 @@ class Finder:
         others = np.setdiff1d(keys[self._facts.totals.get(keys).was_declared], at_hand.key)
         if not len(others):
             return at_hand
-        more = Activations.of(self._assessor.assess(others, now_ms, live=live).validations)
-        return Activations.concat([at_hand, more]).latest()
+        assessments = self._assessor.in_slices(others, now_ms, live=live)
+        more = (Activations.of(each.validations) for each in assessments)
+        return Activations.concat([at_hand, *more]).latest()
 
     def _find_faults(
         self, energy: PeriodEnergy, found: Found, watched: Watched, may_read: bool

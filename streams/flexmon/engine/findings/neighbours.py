@@ -41,5 +41,6 @@ def is_activated(facts: Facts, keys: Ints) -> Flags:
 def _is_activated(facts: Facts, totals: Totals) -> Flags:
     found = totals.was_declared.copy()
     if (in_doubt := totals.was_declared & totals.was_withdrawn).any():
-        found[in_doubt] = facts.declared(totals.take(in_doubt)).count > 0
+        (count,) = facts.declared_sums(totals.take(in_doubt), lambda declared: [declared.count])
+        found[in_doubt] = count > 0
     return found

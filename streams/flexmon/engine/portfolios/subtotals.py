@@ -87,7 +87,7 @@ class Subtotals:
 
     def __init__(self, tables: Tables, facts: Facts, partition: int) -> None:
         self._facts, self._partition = facts, partition
-        self._shares = tables.paged("shares", Shares)
+        self._shares = tables.lists("shares", Shares)
         self._scored = tables.paged("scored", Scored)
         self._pools = tables.documents("subtotals", dict[str, PoolSums])
         self._dirty: set[Address] = set()

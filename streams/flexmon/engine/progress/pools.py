@@ -1,7 +1,7 @@
 """Each running period's part in each pool, and the sums of those parts."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -63,9 +63,22 @@ class PoolParts(Columns):
             projected_wh=summed(judged.shares_of(outlook.projected)),
         )
 
+    def without_unagreed_names(self) -> Self:
+        """The same, with a period's providers that no agreement names added up as one."""
+        providers = np.where(self.is_agreed, self.provider, NO_AGREEMENT)
+        pool = (self.direction, self.market, ranks(providers), self.key)
+        order = np.lexsort(pool)
+        starts = run_starts(*(column[order] for column in pool))
+        merged = replace(self, provider=providers).take(order[starts])
+        merged.declared_wh, merged.so_far_wh, merged.projected_wh = (
+            np.add.reduceat(energy_wh[order], starts)
+            for energy_wh in (self.declared_wh, self.so_far_wh, self.projected_wh)
+        )
+        return merged
+
     def sums(self) -> Counter[Tally]:
         """Watt-hours by name, provider, market and direction. A sum of unknowns is left out."""
-        providers = np.where(self.is_agreed, self.provider, NO_AGREEMENT)
+        providers = self.provider
         pool = (ranks(providers) * len(MARKETS) + self.market) * len(DIRECTIONS) + self.direction
         every = np.ones(len(self), bool)
         terms = {

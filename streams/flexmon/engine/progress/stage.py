@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexmon.columns import Flags, Ints, distinct
+from flexmon.columns import Flags, Ints, distinct, queued
 from flexmon.engine.present import Tally
 from flexmon.engine.progress.outlook import Outlook
 from flexmon.engine.progress.pools import PoolParts
@@ -55,6 +55,8 @@ class ProgressStage(Stage):
         self._last = LastProgress.blank(np.empty(0, np.int64))
         self._parts: PoolParts | None = None
         self._changed: list[Ints] = []
+        self._waiting = np.empty(0, np.int64)
+        """The periods with bulky declarations that the last checkpoint had no room for."""
 
     def update(self, assessment: Assessment, *, even_unchanged: bool) -> list[Outgoing]:
         if len(keys := assessment.validations.key):
@@ -67,7 +69,8 @@ class ProgressStage(Stage):
             [*begun, *self._changed, self._last.key[self._last.wake_ms <= now_ms]]
         )
         self._changed = []
-        if not len(keys := distinct(keys[self._is_followed(keys)])):
+        keys = queued(self._waiting, distinct(keys))
+        if not len(keys := self._first_in_line(keys[self._is_followed(keys)])):
             return []
         judged = self._assessor.assess(keys, now_ms).validations
         if len(keys := self._with_progress(judged)) < len(judged.key):
@@ -101,6 +104,11 @@ class ProgressStage(Stage):
         begun = (key_of(points, np.full(len(points), p)) for p in now if p not in before)
         return [keys[self._facts.totals.get(keys).was_declared] for keys in begun]
 
+    def _first_in_line(self, keys: Ints) -> Ints:
+        fits = self._facts.fit_at_once(keys)
+        self._waiting = keys[~fits]
+        return distinct(keys[fits])
+
     def _is_followed(self, keys: Ints) -> Flags:
         periods = period_of(keys)
         return (periods >= self._periods.start) & (periods < self._periods.stop)
@@ -133,6 +141,7 @@ class ProgressStage(Stage):
         next_slot_ms = (outlook.first_slot + outlook.passed + 1) * SLOT_MS
         is_settled = np.isin(status, (NO_DATA, WITHDRAWN)) | outlook.is_judged
         last.wake_ms[rows] = np.where(is_settled, NEVER, next_slot_ms)
+        parts = parts.without_unagreed_names()
         if self._parts is not None:
             parts = PoolParts.concat([self._parts.take(~np.isin(self._parts.key, keys)), parts])
         self._parts = parts

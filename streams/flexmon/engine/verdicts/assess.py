@@ -1,5 +1,6 @@
 """Assessing periods: applying the rules to their facts. Every stage works from the outcome."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,6 +44,7 @@ class Assessor:
         self.runs = Runs(tables, facts)
 
     def assess(self, keys: Ints, now_ms: int, *, live: bool = True) -> Assessment:
+        """Assess periods whose declarations are known to fit in memory."""
         facts = self.facts
         totals = facts.totals.get(keys)
         periods = self._energy_of(totals, now_ms, live)
@@ -65,6 +67,10 @@ class Assessor:
         changes_after_ms[declared] = validations.changes_after_ms
         energy = self._energy_of(totals.take(periods.is_reported), now_ms, live)
         return Assessment(keys, now_ms, changes_after_ms, energy, validations)
+
+    def in_slices(self, keys: Ints, now_ms: int, *, live: bool = True) -> Iterator[Assessment]:
+        """Assess any periods, in their order. There is at least one assessment."""
+        return (self.assess(keys[some], now_ms, live=live) for some in self.facts.slices(keys))
 
     def energy(self, keys: Ints, now_ms: int, *, live: bool) -> PeriodEnergy:
         """An assessment's `energy` alone."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from flexmon.columns import Ints, distinct, runs, without
 from flexmon.engine.verdicts.assess import Assessor
-from flexmon.engine.verdicts.carried import Follow, is_far
+from flexmon.engine.verdicts.carried import Carried, Follow, is_far
 from flexmon.state.keys import period_of, shifted
 
 
@@ -45,7 +45,7 @@ def _carry_delivered(
             break
         period = heapq.heappop(periods)
         reached.append(own := distinct(np.concatenate(waiting.pop(period))))
-        carried = assessor.assess(own, now_ms).validations.to_carry
+        carried = Carried.concat([a.validations.to_carry for a in assessor.in_slices(own, now_ms)])
         goes_on = carried.differs_from(assessor.carried.get(carried.key)) | (follow == "always")
         assessor.carried.put(carried)
         if follow != "never" and len(following := facts.declared_after(carried.key[goes_on])):

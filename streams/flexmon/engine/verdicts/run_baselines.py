@@ -107,7 +107,7 @@ class Runs:
             PeriodEnergy(facts.totals.get(each), facts.rules, NEVER)
             for each in (keys, previous_keys)
         )
-        declared = facts.declared(periods.totals)
+        count, *declared_wh = facts.declared_sums(periods.totals, lambda d: (d.count, *d.each_way))
         solar_wh = solar_correction(facts.plans.get(previous_keys), facts.plans.get(keys))[0]
         given, rows = self.handed_by(previous), RunBaselines.outside_a_run(periods)
         # Once the period before has expired, what was worked out from it stands.
@@ -117,12 +117,12 @@ class Runs:
         places = np.minimum(keys.searchsorted(previous_keys), len(keys) - 1)
         follows, is_held = keys[places] == previous_keys, facts.rulebooks.uses("held")
 
-        active = np.flatnonzero((declared.count > 0) & ~is_frozen)
+        active = np.flatnonzero((count > 0) & ~is_frozen)
         active = active[np.argsort(_depths(keys[active]), kind="stable")]
         for run in runs(_depths(keys[active])):
             at = active[run]
             given.put(at[follows[at]], rows.take(places[at[follows[at]]]))
-            each_way = UpAndDown(*(energy_wh[at] for energy_wh in declared.each_way))
+            each_way = UpAndDown(*(energy_wh[at] for energy_wh in declared_wh))
             rows.put(at, _step(given.take(at), rows.take(at), each_way, solar_wh[at], is_held))
         return rows
 
