@@ -121,6 +121,11 @@ class Recomputation:
         for some in self._in_order(keys):
             yield self._assessor.assess(some, scope.now_ms, live=scope.live)
 
+    def fit_to_inspect(self, keys: Ints) -> Iterator[Ints]:
+        """Cut periods into parts that fit in memory together with the period before each."""
+        for part in self._in_parts(keys):
+            yield from (shifted(before, 1) for before in self._in_parts(shifted(part, -1)))
+
     def inspect(self, keys: Ints, scope: Scope) -> Inspection:
         """Gather the evidence for these periods.
 

@@ -138,6 +138,31 @@ async def test_one_period_crowded_with_samples_and_declarations(deployment, rece
     assert_job_survives(deployment, "replay", "--verify", "--fail-on=difference", "--out", tmp_path)
 
 
+async def test_an_hour_of_many_points_crowded_with_long_declarations(
+    deployment, recently, tmp_path
+):
+    """Their texts alone take 550 MB, and all the points are in one page of the state."""
+    deployment.partitions = 1
+    await deployment.create_topics()
+    worker, points = deployment.ready_worker(), [f"P{n}" for n in range(256)]
+    names = [f"{n:\U0001f50b>256}" for n in range(250)]
+    declarations = (
+        declaration(period, -1, point=point, start=recently, id=name, provider=name)
+        for point in points
+        for period in range(4)
+        for name in names
+    )
+    unescaped = ((t, json.dumps(record, ensure_ascii=False).encode()) for t, record in declarations)
+    sent = await asyncio.to_thread(flood, deployment, unescaped)
+    await assert_survived(deployment, worker, sent)
+    # A few small records now revise every period at once.
+    days = (telemetry(-1, [4] * 450, point=point, start=recently) for point in points)
+    await assert_survived(deployment, worker, sent + flood(deployment, days))
+    assert metrics(worker)["flexmon_verdicts", "pending"] == 0
+    assert_job_survives(deployment, "replay", "--verify", "--fail-on=difference", "--out", tmp_path)
+    assert_job_survives(deployment, "explain", *key(3, "P7", recently).split("|"))
+
+
 async def test_more_than_a_million_ids_from_one_writer(deployment, recently, tmp_path):
     deployment.partitions = 4
     await deployment.create_topics()

@@ -4,12 +4,14 @@ import base64
 import gzip
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import islice
 from typing import Any
 
 import msgspec
 import numpy as np
 import polars as pl
 
+from flexmon.columns import Ints
 from flexmon.engine.inspection import Inspection
 from flexmon.engine.recomputation import Recomputation
 from flexmon.engine.stage import Scope
@@ -40,26 +42,35 @@ def listing(parts: pl.DataFrame) -> dict[str, list[Any]]:
 
 
 def detail_blocks(recomputation: Recomputation, parts: pl.DataFrame, scope: Scope) -> Iterator[str]:
-    for some in parts.iter_slices(PER_BLOCK * _BLOCKS_AT_ONCE):
-        # A period that providers share is listed once for each.
-        keys, rows = np.unique(some["key"].to_numpy(), return_inverse=True)
-        found = recomputation.inspect(keys, scope)
-        watts = found.watts.reshape(len(keys), -1)
-        is_gap = np.isnan(watts)
-        # Steps pack far better than levels.
-        steps = np.diff(np.nan_to_num(watts).astype(np.int64), prepend=0).tolist()
-        details = [
-            _described(found, *both)
-            | {"watt_steps": steps[row], "gaps": np.flatnonzero(is_gap[row]).tolist()}
-            for row, both in enumerate(zip(shifted(keys, -1).tolist(), keys.tolist(), strict=True))
-        ]
-        for start in range(0, len(rows), PER_BLOCK):
-            yield packed([details[row] for row in rows[start : start + PER_BLOCK]])
+    details = (
+        detail
+        for some in parts.iter_slices(PER_BLOCK * _BLOCKS_AT_ONCE)
+        for keys in recomputation.fit_to_inspect(some["key"].to_numpy())
+        for detail in _details(recomputation, keys, scope)
+    )
+    while block := list(islice(details, PER_BLOCK)):
+        yield packed(block)
 
 
 def packed(value: Any) -> str:
     """A value as gzipped JSON in base64, where no id can end the element that holds it."""
     return base64.b64encode(gzip.compress(msgspec.json.encode(value), 2, mtime=0)).decode()
+
+
+def _details(recomputation: Recomputation, listed: Ints, scope: Scope) -> list[dict[str, Any]]:
+    # A period that providers share is listed once for each.
+    keys, rows = np.unique(listed, return_inverse=True)
+    found = recomputation.inspect(keys, scope)
+    watts = found.watts.reshape(len(keys), -1)
+    is_gap = np.isnan(watts)
+    # Steps pack far better than levels.
+    steps = np.diff(np.nan_to_num(watts).astype(np.int64), prepend=0).tolist()
+    details = [
+        _described(found, *both)
+        | {"watt_steps": steps[row], "gaps": np.flatnonzero(is_gap[row]).tolist()}
+        for row, both in enumerate(zip(shifted(keys, -1).tolist(), keys.tolist(), strict=True))
+    ]
+    return [details[row] for row in rows]
 
 
 def _described(found: Inspection, key_before: int, key: int) -> dict[str, Any]:
