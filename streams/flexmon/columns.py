@@ -118,11 +118,6 @@ def without(values: Ints, others: Ints) -> Ints:
     return values[is_kept]
 
 
-def queued(queue: Ints, values: Ints) -> Ints:
-    """The queue, followed by those values that are not in it yet."""
-    return np.concatenate([queue, values[~np.isin(values, queue)]]) if len(queue) else values
-
-
 def groups_of_several(groups: Ints, among: Flags | None = None) -> list[Ints]:
     """The rows of each group that has more than one, in their order."""
     rows = np.arange(len(groups)) if among is None else np.flatnonzero(among)

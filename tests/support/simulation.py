@@ -96,14 +96,14 @@ class Simulation:
 
     def feed(self, number, topic, most=10**9):
         owner = self.owners[number]
-        if not owner.has_room.is_set():
+        while not owner.has_room.is_set():
             self.checkpoint(number)
         fetched = self.logs.fetched(topic, number, owner.partition.head.offsets[topic], most)
         ingesting = owner.ingest(self.logs.event(fetched))
         with suppress(StopIteration):
             while True:  # It gives way between the steps of a costly batch.
                 ingesting.send(None)
-                if not owner.has_room.is_set():
+                while not owner.has_room.is_set():
                     self.checkpoint(number)
 
     def flush(self, number):

@@ -205,7 +205,8 @@ class PartitionOwner:
         if not self.partition.is_behind:  # An acked tick means that its results are out.
             included, self._unacked = self._unacked, {}
         self._unsaved = self._is_held_up = False
-        self.has_room.set()
+        if not self.partition.has_unassessed:
+            self.has_room.set()
         await make_durable(checkpoint, self._deliver, self._store, partial(_ack, included))
         self._checkpointed_at = time.monotonic()
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexmon.columns import Ints, queued
+from flexmon.columns import Ints, distinct, without
 from flexmon.engine import relay
 from flexmon.engine.events import Placement, Publisher
 from flexmon.engine.facts.agreement_sweep import AgreementSweep
@@ -97,6 +97,8 @@ class Partition:
 
     def ingest(self, fetched: Fetched) -> Counter[str]:
         """Take records in, as far as `head.offsets` then says. Counts them by outcome."""
+        if self.has_unassessed:
+            return Counter()
         self._stages.present.note(fetched)
         # A backlog's results are late already, and cost less when a checkpoint makes them together.
         self._dirty.all_can_wait = self._stages.present.is_backlog(fetched)
@@ -125,10 +127,16 @@ class Partition:
         )
 
     @property
+    def has_unassessed(self) -> bool:
+        """Whether periods wait for their turn. Input then waits too, or it could outpace them."""
+        return bool(self.head.unassessed)
+
+    @property
     def is_full(self) -> bool:
         """Whether a checkpoint must come before more input or outputs."""
         return (
             self._tables.is_full
+            or self.has_unassessed
             or self._tables.dirty_pages > _DIRTY_PAGES
             or self._ingestion.holds_much
             or self._publishes_since_checkpoint >= PUBLISHES_PER_CHECKPOINT - 1
@@ -140,7 +148,8 @@ class Partition:
         is_sweeping = self._sweep.is_under_way or self.head.revise_from is not None
         return (
             is_sweeping
-            or bool(self.head.unfinished or self.head.unassessed)
+            or self.has_unassessed
+            or bool(self.head.unfinished)
             or any(stage.is_behind for stage in self._stages)
         )
 
@@ -171,11 +180,11 @@ class Partition:
     def checkpoint(self, *, closing: bool = False) -> Checkpoint:
         """Every output still owed, and the state that goes with them."""
         # 1. Due: timers and changed agreements make periods dirty.
-        self._mark_due(now_ms := self.head.clock_ms)
-        # 2. Assess the dirty periods, beginning with those that have had to wait.
         waited, self.head.unassessed = np.array(self.head.unassessed, np.int64), []
+        self._mark_due(now_ms := self.head.clock_ms, waited)
+        # 2. Assess the dirty periods, and those that have had to wait.
         dirty = self._affected(self._dirty.drain_all())
-        assessment = self._assess(queued(waited, dirty))
+        assessment = self._assess(distinct(np.append(waited, dirty)) if len(waited) else dirty)
         # 3. Update: the events that go out before the state.
         outputs = self._update(assessment)
         # 4. Checkpoint: the records that go in the state's transaction.
@@ -184,7 +193,7 @@ class Partition:
         if self._must_state_skews:
             with_state, self._must_state_skews = [*with_state, self._statement()], False
         # 5. Expire, once every result is out.
-        if not self.head.unassessed:
+        if not self.has_unassessed:
             self._facts.expire(now_ms)
         # 6. Save.
         self._publishes_since_checkpoint, self.in_burst = 0, False
@@ -192,7 +201,7 @@ class Partition:
         state = self._state(closed=closing and not self._republish_until)
         return Checkpoint(outputs, [*with_state, state])
 
-    def _mark_due(self, now_ms: int) -> None:
+    def _mark_due(self, now_ms: int, waited: Ints) -> None:
         self._dirty.add(np.array(self.head.unfinished, np.int64))
         self.head.unfinished, onwards = [], self._dirty.drain_onwards()
         if (first := self.head.revise_from) is not None:
@@ -207,7 +216,7 @@ class Partition:
         for stage in self._stages:
             stage.agreements_changed(swept.key)
             stage.frequency_changed(frequency_periods)
-            self._dirty.add(stage.due(now_ms))
+            self._dirty.add(without(stage.due(now_ms), waited))
 
     def _affected(self, keys: Ints) -> Ints:
         # A former owner may have published what follows from a change that was then undone.
@@ -219,10 +228,9 @@ class Partition:
         """Assess the periods that fit in memory. The others wait for a checkpoint."""
         if not len(keys):
             return self._assessor.nothing
-        if not (fits := self._facts.fit_at_once(keys)).all():
-            waiting = np.array(self.head.unassessed, np.int64)
-            self.head.unassessed = queued(waiting, keys[~fits]).tolist()
-        return self._assessor.assess(np.sort(keys[fits], kind="stable"), self.head.clock_ms)
+        fits = self._facts.fit_at_once(keys)
+        self.head.unassessed += keys[~fits].tolist()
+        return self._assessor.assess(keys[fits], self.head.clock_ms)
 
     def _update(self, assessment: Assessment) -> list[Outgoing]:
         outgoing = self._ingestion.drain()

@@ -84,6 +84,8 @@ class FindingsStage(Stage):
         if self._changed:
             keys.append(self._watching(distinct(np.concatenate(self._changed))))
         assessed = Activations.concat([self._no_activations, *self._assessed]).latest()
+        if outdated := self._publisher.head.unassessed:
+            assessed = assessed.take(~np.isin(assessed.key, outdated))
         self._changed, self._subjects, self._assessed = [], [], []
         outgoing = []
         for some, may_read in ((self._woken, True), (np.concatenate(keys), False)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexmon.columns import Flags, Ints, distinct, queued
+from flexmon.columns import Flags, Ints, distinct, without
 from flexmon.engine.present import Tally
 from flexmon.engine.progress.outlook import Outlook
 from flexmon.engine.progress.pools import PoolParts
@@ -69,7 +69,7 @@ class ProgressStage(Stage):
             [*begun, *self._changed, self._last.key[self._last.wake_ms <= now_ms]]
         )
         self._changed = []
-        keys = queued(self._waiting, distinct(keys))
+        keys = np.append(self._waiting, without(keys, self._waiting))
         if not len(keys := self._first_in_line(keys[self._is_followed(keys)])):
             return []
         judged = self._assessor.assess(keys, now_ms).validations
