@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from flexmon.engine import recomputation
+from flexmon.engine import gathered
 from tests.settlement.test_fair_pay import euros, prices, site
 from tests.support.records import at, declaration, order
 from tests.support.reserves import commitment
@@ -51,7 +51,7 @@ def test_the_stake_is_what_the_brp_pays_without_those_declarations(settle):
 
 
 def test_a_run_is_followed_from_one_batch_to_the_next(settle, monkeypatch):
-    monkeypatch.setattr(recomputation, "_PERIODS_AT_ONCE", 1)
+    monkeypatch.setattr(gathered, "_PERIODS_AT_ONCE", 1)
     assert at_stake(settle(held_at_a_peak())) == BOTH
 
 

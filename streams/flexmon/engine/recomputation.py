@@ -1,102 +1,34 @@
 """The driver of a job: all the input first, and then the current value of every key."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 
 from flexmon.columns import Flags, Floats, Ints, texts
-from flexmon.engine.events import Placement, Publisher, Results, ResultsByOutput
-from flexmon.engine.facts.agreements import AgreementVersions, Overlap
+from flexmon.engine.events import Results, ResultsByOutput
 from flexmon.engine.facts.commitments import Committed
-from flexmon.engine.facts.declarations import Declared
-from flexmon.engine.facts.dirty_periods import DirtyPeriods
-from flexmon.engine.facts.steps import first_step
-from flexmon.engine.facts.totals import Metered
 from flexmon.engine.findings.neighbours import keys_around
 from flexmon.engine.findings.stage import FindingsStage
+from flexmon.engine.gathered import Gathered
 from flexmon.engine.inspection import Inspection
-from flexmon.engine.portfolios.providers import History, StoredOrder, point_accuracy
-from flexmon.engine.portfolios.stage import PortfolioStage
+from flexmon.engine.portfolios.providers import History, point_accuracy
 from flexmon.engine.reserves.stage import ReserveStage
 from flexmon.engine.stage import Scope
-from flexmon.engine.stages import Stages
 from flexmon.engine.verdicts.assess import Assessment
 from flexmon.engine.verdicts.carry_forward import carry_forward
 from flexmon.engine.verdicts.validations import Validations
-from flexmon.records.contract import Route
-from flexmon.records.decoded import Decoded
 from flexmon.records.finding import Finding
-from flexmon.records.inputs.meter_readings import METER_READINGS
-from flexmon.records.inputs.telemetry import TELEMETRY
 from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult, PointAccuracy
-from flexmon.records.outputs.rejected import Rejected
 from flexmon.rules.accuracy import MONTHS_LOOKED_BACK
 from flexmon.rules.agreements import Methodology
-from flexmon.rules.energy import telemetry_wh
 from flexmon.rules.months import month_name, periods_of
-from flexmon.rules.periods import PERIODS_PER_HOUR
-from flexmon.rules.rulebook import Rulebooks
 from flexmon.rules.verdict import Reason
-from flexmon.settings import Rules
-from flexmon.state.head import Head
-from flexmon.state.keys import PAGE_BITS, hour_of, key_of, period_of, point_of, shifted
-from flexmon.state.store import Store
-from flexmon.state.tables import UNSAVED_ROWS, Tables
-
-_PERIODS_AT_ONCE = 20_000
-_PAGES_AT_ONCE = 64
+from flexmon.state.keys import key_of, period_of, point_of, shifted
 
 
-class Recomputation:
-    """One partition that holds every point, on a temporary disk, and answers a job's questions.
-
-    Nothing expires here, but records are refused just as a worker refuses them.
-    """
-
-    def __init__(self, rules: Rules, unsaved_rows: int = UNSAVED_ROWS) -> None:
-        self.rules, self.rulebooks = rules, Rulebooks.of(rules)
-        self._tables = Tables(Store(), unsaved_rows)
-        alone = Publisher(Head(1, rules.deciding), Placement("", 0, lambda _: 0))
-        self._stages = Stages(self._tables, rules, alone)
-        self._facts, self._assessor = self._stages.facts, self._stages.assessor
-        self._portfolio_stage = self._stages[PortfolioStage]
-        self.files_begin: int | None = None
-        """The first period that any file has telemetry or a reading for."""
-
-    def close(self) -> None:
-        self._tables.store.close()
-
-    # Input
-
-    def ingest(self, decoded: Decoded, dirty: DirtyPeriods | None = None) -> list[Rejected]:
-        """Ingest records, and return the refused ones.
-
-        `dirty` learns which periods they touched.
-        """
-        if dirty and decoded.input.route is Route.BY_PROVIDER:
-            # A ramp reaches the periods on both sides.
-            dirty.ordered_periods.update(
-                p + n for p in decoded.rows.period.tolist() for n in (-1, 0, 1)
-            )
-        if decoded.batch.source.file is not None and decoded.input in (TELEMETRY, METER_READINGS):
-            self._note_measured(decoded.rows.period)
-        rejected = self._stages.ingest(decoded, dirty or DirtyPeriods())
-        self._bound_memory()
-        return rejected
-
-    def in_steps(self, decoded: Decoded) -> Iterator[Decoded]:
-        """Cut a topic's records into the parts to ingest, one after another."""
-        while (step := first_step(self._facts, decoded)) < len(decoded.keys):
-            yield decoded.only(np.arange(step))
-            decoded = decoded.only(np.arange(step, len(decoded.keys)))
-        yield decoded
-
-    def finish(self) -> None:
-        """End the input. Every feed calls this after its last record."""
-
-    # Results
+class Recomputation(Gathered):
+    """Answers a job's questions about the results of the input that it has gathered."""
 
     def results(self, scope: Scope) -> Iterator[tuple[ResultsByOutput, float]]:
         """Every current value, in order of period and then point, with the share done. Ask once."""
@@ -221,147 +153,10 @@ class Recomputation:
         began = period_of(self._facts.last_samples.silent_keys(now_ms))
         return bool(((began >= periods.start) & (began < periods.stop)).any())
 
-    # Facts
-
-    @property
-    def point_names(self) -> list[str]:
-        """The points' names. A point's place here is its number in keys."""
-        return self._facts.points.names
-
-    def point_number(self, name: str) -> int | None:
-        return self._facts.points.find(name)
-
-    def keys_of(self, points: Sequence[str], periods: Ints) -> Ints:
-        return key_of(self._facts.points.number(points), periods)
-
-    def keys(self, periods: range, *, declared_only: bool = False) -> Iterator[tuple[Ints, float]]:
-        """The periods that have any record, whole hours at a time, with the share done."""
-        totals, done = self._facts.totals, 0
-        hours = range(periods.start // PERIODS_PER_HOUR, (periods.stop - 1) // PERIODS_PER_HOUR + 1)
-        all_pages = [page for page in totals.all_pages() if _hour(page) in hours]
-        for pages in _whole_hours(all_pages):
-            done += len(pages)
-            keys = totals.keys_of(pages)
-            keys = keys[(period_of(keys) >= periods.start) & (period_of(keys) < periods.stop)]
-            yield (
-                keys[totals.get(keys).was_declared] if declared_only else keys,
-                done / len(all_pages),
-            )
-            self._bound_memory()
-
-    def metered(self, periods: range) -> Iterator[Metered]:
-        for keys, _ in self.keys(periods):
-            yield self._facts.metered(keys)
-
-    def declarations(self, keys: Ints) -> Iterator[Declared]:
-        for some in self._in_order(keys):
-            yield self._facts.declared(self._facts.totals.get(some))
-
-    def declared_before(self, points: Ints, period: int) -> Ints:
-        """The keys of the unbroken series of declared periods that lead up to this one."""
-        keys = key_of(points, np.array([period]))
-        found = [keys[:0]]
-        while len(keys := shifted(keys, -1)):
-            found.append(keys := keys[self._facts.totals.get(keys).was_declared])
-            self._bound_memory()
-        return np.concatenate(found)
-
-    def committed(self, keys: Ints) -> Committed:
-        return self._facts.committed(keys)
-
-    def readings_wh(self, keys: Ints) -> Floats:
-        """A row of consumption and one of production, with NaN where there is no reading."""
-        totals = self._facts.totals.get(keys)
-        return np.where(totals.has_reading, (totals.consumption_wh, totals.production_wh), np.nan)
-
-    def telemetry_wh(self, keys: Ints) -> tuple[Ints, Ints]:
-        """Each period's energy by its known slots, and how many those are."""
-        totals = self._facts.totals.get(keys)
-        return telemetry_wh(totals.sum_of_watts, totals.samples), totals.samples
-
-    def power_w(self, keys: Ints) -> Floats:
-        """Each period's 90 samples, with NaN for a gap."""
-        self._facts.slots.save()  # Saved samples are found by their hour, and the others are not.
-        return self._facts.power_w(keys)
-
-    def agreements(self) -> AgreementVersions:
-        """The latest version of each agreement."""
-        return self._facts.agreements.current
-
-    @property
-    def agreement_hours(self) -> Ints:
-        """The hours in which any agreement arrived, in order."""
-        return np.unique(self._facts.agreements.versions.from_hour)
-
-    @property
-    def any_submit_baselines(self) -> bool:
-        return self._facts.agreements.any_submit_baselines
-
-    def has_agreements(self, points: Ints) -> Flags:
-        return self._facts.agreements.has_any(points)
-
-    def overlaps(self) -> list[Overlap]:
-        return list(self._facts.agreements.overlaps(self._facts.points))
-
-    def orders(
-        self, periods: range
-    ) -> Iterator[tuple[int, str, dict[str, dict[str, StoredOrder]]]]:
-        """Each period and provider, with its standing orders by pool and then by id."""
-        documents = self._portfolio_stage.portfolios.periods.all(periods.start, periods.stop)
-        return ((*address, state.standing_orders) for address, state in documents)
-
-    @property
-    def orders_replaced_without_id(self) -> int:
-        return self._portfolio_stage.portfolios.replaced_without_id
-
-    def price_at(self, period: int) -> dict[str, int]:
-        """A period's prices, by kind."""
-        return self._facts.prices.at(period)
-
-    def conflicting_prices(self, month: int) -> list[Rejected]:
-        return self._facts.prices.conflicts(month)
-
-    @property
-    def replaced_declarations(self) -> int:
-        return self._facts.replaced_declarations
-
     def _recompute(self, assessment: Assessment, scope: Scope) -> ResultsByOutput:
         found = (stage.recompute(assessment, scope) for stage in self._stages)
         return {output: results for each in found for output, results in each.items()}
 
-    def _in_order(self, keys: Ints) -> Iterator[Ints]:
-        for some in self._in_parts(keys[np.lexsort((keys, period_of(keys)))]):
-            yield some
-            self._bound_memory()
-
-    def _in_parts(self, keys: Ints) -> Iterator[Ints]:
-        for start in range(0, len(keys), _PERIODS_AT_ONCE):
-            part = keys[start : start + _PERIODS_AT_ONCE]
-            yield from (part[some] for some in self._facts.slices(part))
-
     def _meter_wh(self, keys: Ints) -> Floats:
         net_wh: Floats = np.subtract(*self.readings_wh(keys))
         return net_wh
-
-    def _note_measured(self, periods: Ints) -> None:
-        if len(periods):
-            self.files_begin = int(periods.min(initial=self.files_begin or periods[0]))
-
-    def _bound_memory(self) -> None:
-        if self._tables.is_full:
-            self._tables.save()
-
-
-def _hour(page: int) -> int:
-    return hour_of(page << PAGE_BITS)
-
-
-def _whole_hours(all_pages: list[int]) -> Iterator[list[int]]:
-    pages: list[int] = []
-    for _, hour in groupby(all_pages, _hour):
-        pages += hour
-        if len(pages) >= _PAGES_AT_ONCE:
-            yield pages
-            pages = []
-    if pages:
-        yield pages
