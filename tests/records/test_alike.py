@@ -22,6 +22,9 @@ SOUND = [
     make.sample(10_250, -1.5),
     make.sample(250, 3, interval_s=2.5),
     ("telemetry", {"metering_point": "P", "start": 1768471200.5, "power_kw": 1}),
+    ("telemetry", {"metering_point": "P", "start": make.at(0), "power_kw": [1.5, None, -2]}),
+    ("telemetry", {"metering_point": "P", "start": make.at(0), "power_kw": [1], "interval_s": 2}),
+    ("setpoints", reserves.setpoint(500, 2.5)[1] | {"setpoint_kw": [2.5, None]}),
     make.reading(0, 10, 0),
     make.declaration(1, -1, provider="A", id=7, ordered_at=make.at(1), power_kw=-4),
     make.declaration(1, 1, "production", "afrr", id="a"),
@@ -35,6 +38,12 @@ NUMBERS = [
     *("0", "-0", "-0.0", "2", "1.0005", "-1234.5675", "1e3", "1E-3", "0.30000000000000004"),
     *("2000001", "1e400", "9" * 30, "9" * 80, "012", "1.", ".5", "+1", "-", "", " 1", "1 2"),
     *("1,2", "[1", "2]", "[1]", "null", "true", "NaN", '"1"', '1,"x":2', "1\0", "1}"),
+]
+LISTS = [
+    *(f"[{number}]" for number in NUMBERS),
+    *(f"[1, {number},null]" for number in NUMBERS),
+    *("[-2000001,0]", "[null]", "[1,]", "[,1]", "[[1]]", "[1]]", "[1", "1", "[1],[2]", '["]"]'),
+    *(f"[{','.join('1' * count)}]" for count in (900, 901, 8640, 8641)),
 ]
 TEXTS = [
     *(
@@ -89,7 +98,9 @@ def batches(draw):
     records = [{n: json.dumps(record[n]) for n in names} for _ in range(draw(st.integers(1, 4)))]
     for fields in draw(st.lists(st.sampled_from(records), max_size=3)):
         name = draw(st.sampled_from(names))
-        choices = [f'"{text}"' for text in TEXTS] if isinstance(record[name], str) else NUMBERS
+        choices = {str: [f'"{text}"' for text in TEXTS], list: LISTS}.get(
+            type(record[name]), NUMBERS
+        )
         fields[name] = draw(st.sampled_from(choices))
     space = draw(st.sampled_from(["", " "]))
     values = [bytearray(written(fields, space)) for fields in records]
@@ -135,4 +146,12 @@ def test_samples_keep_their_own_times_and_watts_and_a_bad_id_costs_only_its_reco
 def test_no_value_reaches_into_a_neighbour(powers):
     fields = {"metering_point": '"P"', "start": f'"{make.at(0)}"'}
     values = [written(fields | {"power_kw": power}) for power in powers]
+    assert outcome("telemetry", packed(values)) == outcome("telemetry", values)
+
+
+@pytest.mark.parametrize("powers", LISTS, ids=lambda text: ascii(text[:24]) + str(len(text)))
+@pytest.mark.parametrize("before", [0, 1])
+def test_each_list_is_held_to_the_limits_of_its_field(powers, before):
+    fields = {"metering_point": '"P"', "start": '"2026-01-14T00:00Z"'}
+    values = [written(fields | {"power_kw": each}) for each in ["[1,2]"] * before + [powers]]
     assert outcome("telemetry", packed(values)) == outcome("telemetry", values)

@@ -1,7 +1,7 @@
-"""A short cut for flat JSON records that are written alike, and differ only in their values.
+"""A short cut for JSON records that are written alike, and differ only in their values.
 
 They are cut into a column for each field, with no object for each record. msgspec still checks
-every value against its field's type. At the least doubt the batch takes the ordinary way.
+the values against their field's type. At the least doubt the batch takes the ordinary way.
 """
 
 import re
@@ -13,8 +13,8 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from flexmon.columns import Ints, run_lengths, run_starts
-from flexmon.records.fields import RecordFields, converted, decoder_of
+from flexmon.columns import Ints, floats, run_lengths, run_starts, runs
+from flexmon.records.fields import NumberLists, RecordFields, converted, decoder_of
 from flexmon.records.packed import Packed
 from flexmon.records.points import Coded
 from flexmon.records.times import parse_instant, parse_quoted
@@ -23,9 +23,11 @@ from flexmon.records.wrappers import UNREADABLE
 Cells = NDArray[np.bytes_]
 """One field's values as JSON, filled up with spaces to one width."""
 
-_CELL_BYTES, _RECORD_BYTES = 72, 1000
-_FIELD = re.compile(rb'\s*"(\w+)"\s*:\s*("[^"\\]*"|[-0-9][-+.0-9eE]*)\s*')
-_FLAT_RECORD = re.compile(rb"\s*\{(?:%b,)*%b\}" % (_FIELD.pattern, _FIELD.pattern))
+_CELL_BYTES, _RECORD_BYTES = 72, 20_000
+# So that the parsed numbers are still in the processor's cache when they are read.
+_PART_NUMBERS = 5000
+_FIELD = re.compile(rb'\s*"(\w+)"\s*:\s*("[^"\\]*"|[-0-9][-+.0-9eE]*|\[[^]]*\])\s*')
+_RECORD = re.compile(rb"\s*\{(?:%b,)*%b\}" % (_FIELD.pattern, _FIELD.pattern))
 
 
 class NotAlike(Exception):
@@ -37,13 +39,13 @@ class AlikeFields(RecordFields):
 
     def __init__(self, record: type[Struct], values: Packed, arrivals_ms: Ints) -> None:
         first = values.data[values.starts[0] : values.ends[0]]
-        if len(first) > _RECORD_BYTES or not _FLAT_RECORD.fullmatch(first):
+        if (values.ends - values.starts).max() > _RECORD_BYTES or not _RECORD.fullmatch(first):
             raise NotAlike
         super().__init__([_decoded(record, first)], arrivals_ms, {}, in_file=False)
-        self._cells, self._types = _cut(first, values), _list_types(record)
-        if not self._cells.keys() <= self._types.keys():
+        (self._cells, self._lists), self._types = _cut(first, values), _list_types(record)
+        self._unchecked = {*self._cells, *self._lists}
+        if not self._unchecked <= self._types.keys():
             raise NotAlike
-        self._unchecked = set(self._cells)
         self._numbers: dict[str, list[Any]] = {}
 
     def check_the_rest(self) -> None:
@@ -52,6 +54,8 @@ class AlikeFields(RecordFields):
             self.values(name)
 
     def values(self, name: str) -> list[Any]:
+        if name in self._lists:
+            raise NotAlike
         if name not in self._cells:
             return super().values(name) * len(self.arrivals_ms)
         if self._is_text(name):
@@ -66,7 +70,23 @@ class AlikeFields(RecordFields):
         return Coded(self._read(name, distinct), codes)
 
     def has_lists(self, name: str) -> bool:
-        return False
+        return name in self._lists
+
+    def number_lists(self, name: str) -> NumberLists:
+        if name not in self._lists:
+            return super().number_lists(name)
+        lists = list(self._lists[name])
+        counts = np.array([each.count(b",") + 1 for each in lists])
+        parts = (b",".join(lists[part]) for part in runs(np.cumsum(counts) // _PART_NUMBERS))
+        numbers = np.concatenate([floats(_decoded(list[float | None], b"[%b]" % p)) for p in parts])
+        if len(numbers) != counts.sum():
+            raise NotAlike
+        # Checking each number against its limits takes as long as parsing it. The extremes will do.
+        extremes = [[float(np.fmin.reduce(numbers))], [float(np.fmax.reduce(numbers))]]
+        extremes += [[None] * int(counts.min()), [None] * int(counts.max())]
+        _decoded(self._types[name], msgspec.json.encode(extremes))
+        self._unchecked.discard(name)
+        return NumberLists(numbers, counts, np.ones(len(counts), bool))
 
     def instants_us(self, name: str) -> Ints:
         if not self._is_text(name):
@@ -97,9 +117,14 @@ class AlikeFields(RecordFields):
         return found
 
 
-def _cut(first: bytes, values: Packed) -> dict[str, Cells]:
-    """Each field's cells. All that lies between them must be just as in the first record."""
-    data, at, done, cells = values.data + bytes(_RECORD_BYTES), values.starts, 0, {}
+def _cut(first: bytes, values: Packed) -> tuple[dict[str, Cells], dict[str, Packed]]:
+    """Each field's cells, or the insides of its lists.
+
+    All that lies between them must be just as in the first record.
+    """
+    data, at, done = values.data + bytes(_CELL_BYTES), values.starts, 0
+    cells: dict[str, Cells] = {}
+    lists: dict[str, Packed] = {}
 
     def bytes_at(places: Ints, width: int) -> Cells:
         if places.max() + width > len(data):
@@ -113,10 +138,20 @@ def _cut(first: bytes, values: Packed) -> dict[str, Cells]:
 
     for field in _FIELD.finditer(first):
         (start, end), is_text = field.span(2), field[2].startswith(b'"')
+        if (name := field[1].decode()) in cells or name in lists:
+            raise NotAlike
+        if field[2].startswith(b"["):
+            at = after(first[done : start + 1], at)
+            spans = zip(at.tolist(), values.ends.tolist(), strict=True)
+            ends = np.array([data.find(b"]", *span) for span in spans])
+            if ends.min() < 0:
+                raise NotAlike
+            lists[name], at, done = Packed(data, at, ends), ends, end - 1
+            continue
         at = after(first[done : start + is_text], at)
         closing = b'"' if is_text else first[end : end + 1]
         widths = np.strings.find(bytes_at(at, _CELL_BYTES), closing)
-        if widths.min() < 0 or (name := field[1].decode()) in cells:
+        if widths.min() < 0:
             raise NotAlike
         at, widths = at - is_text, widths + 2 * is_text
         cells[name] = own = bytes_at(at, max(int(widths.max()), 1))
@@ -125,7 +160,7 @@ def _cut(first: bytes, values: Packed) -> dict[str, Cells]:
         at, done = at + widths, end
     if (after(first[done:], at) != values.ends).any():
         raise NotAlike
-    return cells
+    return cells, lists
 
 
 def _distinct(cells: Cells) -> tuple[Cells, Ints]:

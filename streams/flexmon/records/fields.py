@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, reduce
 from itertools import count
-from typing import Any, TypeVar
+from operator import iadd
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 import numpy as np
@@ -28,6 +29,15 @@ T = TypeVar("T")
 N = TypeVar("N", int, Ints)
 Faults = dict[int, str]
 """The first fault of each bad record, by its place in the batch."""
+
+
+class NumberLists(NamedTuple):
+    """A field that holds a list of numbers, or one number, in each record."""
+
+    numbers: Floats
+    """All of them, end to end, with NaN for a null."""
+    counts: Ints
+    is_list: Flags
 
 
 class RecordFields:
@@ -73,6 +83,13 @@ class RecordFields:
 
     def has_lists(self, name: str) -> bool:
         return list in set(map(type, self.values(name)))
+
+    def number_lists(self, name: str) -> NumberLists:
+        given = self.values(name)
+        is_list = np.array([isinstance(each, list) for each in given], bool)
+        lists = [each if isinstance(each, list) else [each] for each in given]
+        counts = np.fromiter(map(len, lists), np.int64, len(lists))
+        return NumberLists(floats(reduce(iadd, lists, [])), counts, is_list)
 
     def whole(self, name: str) -> Ints:
         return np.array(self.values(name), np.int64)

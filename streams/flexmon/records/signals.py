@@ -1,12 +1,10 @@
 """What the two signals share: a record is one value, or a list with one for each second."""
 
 from dataclasses import dataclass
-from functools import reduce
-from operator import iadd
 
 import numpy as np
 
-from flexmon.columns import Ints, floats, ranges
+from flexmon.columns import Ints, ranges
 from flexmon.records import limits
 from flexmon.records.fields import RecordFields
 from flexmon.records.rows import Rows
@@ -30,15 +28,13 @@ class SignalRows(Rows):
 
 def signal_rows(fields: RecordFields, name: str, parts: int, number_holds: int) -> SignalRows:
     """`number_holds` is how long a value holds that comes alone, and not in a list."""
-    starts_us, given = fields.instants_us("start"), fields.values(name)
-    is_list = np.array([isinstance(each, list) for each in given], bool)
-    lists = [each if isinstance(each, list) else [each] for each in given]
-    counts = np.fromiter(map(len, lists), np.int64, len(lists))
+    starts_us = fields.instants_us("start")
+    values, counts, is_list = fields.number_lists(name)
     ahead, ends_us = limits.TELEMETRY_AHEAD_SECONDS, starts_us + (counts - 1) * MICROSECONDS
     fields.check_ahead("start", starts_us, ahead)
     fields.check_ahead(f"{name} (the time of its last value)", ends_us, ahead)
 
-    values, record = floats(reduce(iadd, lists, [])), np.repeat(fields.places, counts)
+    record = np.repeat(fields.places, counts)
     periods, seconds = np.divmod(ranges(starts_us // MICROSECONDS, counts), PERIOD_SECONDS)
     holds = np.where(is_list, HOLD_SECONDS, number_holds)[record] * ~np.isnan(values)
     return SignalRows(record, periods, seconds, in_parts(np.nan_to_num(values), parts), holds)

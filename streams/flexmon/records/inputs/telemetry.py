@@ -1,14 +1,12 @@
 """The input `telemetry`: 10-second power."""
 
 from dataclasses import dataclass
-from functools import reduce
-from operator import iadd
 from typing import Annotated, Self
 
 import numpy as np
 from msgspec import Meta, Struct
 
-from flexmon.columns import Flags, Ints, Smalls, floats, ranges
+from flexmon.columns import Flags, Ints, Smalls, ranges
 from flexmon.records import limits
 from flexmon.records.contract import Input, Route
 from flexmon.records.field_types import Instant, Point, Power, Powers, Time
@@ -74,20 +72,17 @@ def _to_rows(fields: RecordFields) -> Samples:
     if not fields.has_lists("power_kw"):
         return _at_instants(fields.places, starts_us, fields.thousandths("power_kw"))
 
-    powers = fields.values("power_kw")
-    lists = [power if isinstance(power, list) else [power] for power in powers]
-    counts = np.fromiter(map(len, lists), np.int64, len(lists))
-    steps_us = np.full(len(lists), _SLOT_US)
+    kilowatts, counts, is_list = fields.number_lists("power_kw")
+    steps_us = np.full(len(counts), _SLOT_US)
     if fields.has("interval_s") and any(fields.values("interval_s")):
         steps_us = fields.millionths("interval_s")
         steps_us[steps_us == NOT_GIVEN] = _SLOT_US
     ends_us = starts_us + (counts - 1) * steps_us
     fields.check_ahead("power_kw (the time of its last value)", ends_us, TELEMETRY.ahead_seconds)
 
-    kilowatts = floats(reduce(iadd, lists, []))
     is_gap, record = np.isnan(kilowatts), np.repeat(fields.places, counts)
     watts = thousandths(np.nan_to_num(kilowatts) if is_gap.any() else kilowatts)
-    has_slots = np.array([isinstance(power, list) for power in powers]) & (steps_us == _SLOT_US)
+    has_slots = is_list & (steps_us == _SLOT_US)
     if has_slots.all():
         samples = Samples.of_slots(record, ranges(starts_us // _SLOT_US, counts), watts)
     else:
