@@ -36,7 +36,7 @@ class Running:
             directory=directory,
             rules=Rules(),
             worker=Worker(**{"checkpoint_seconds": 600} | settings),
-            own_clock=OwnClock(),
+            own_clock=OwnClock(START.timestamp, steady=int),
         )
         self.owner = PartitionOwner(context, 0)
 

@@ -133,9 +133,6 @@ def test_a_burst_sends_its_verdicts_first_and_a_backlog_waits_for_the_checkpoint
     for point in points:
         simulation.produce(*steady(1, 4, point=point))
     simulation.now += timedelta(seconds=waited)
-    simulation.checkpoint(0, closing=True)
-    simulation.restart(0)
-    simulation.feed(0, "relay")
     simulation.feed(0, "telemetry")
     simulation.flush(0)
     early = simulation.outputs()

@@ -27,6 +27,10 @@ class OwnClock:
         self._offset = max(self._offset, self._wall() - (steady := self._steady()))
         return round((steady + self._offset) * 1000)
 
+    def earlier_now_ms(self) -> int:
+        """The same, or the brokers' time if that is earlier."""
+        return self.now_ms() + min(self.broker_ahead_ms, 0)
+
     def compare(self, brokers_ms: list[int]) -> None:
         """Take the times that the brokers have just given."""
         now_ms, was_ahead = self.now_ms(), self.broker_ahead_ms > TOLERANCE_MS

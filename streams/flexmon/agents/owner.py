@@ -116,7 +116,8 @@ class PartitionOwner:
         await self._note_skews(fetched)
         while await self._wait_for_room(event):
             self._unsaved |= fetched.end > offsets[fetched.topic]
-            self._context.metrics.count_records(self.partition.ingest(fetched))
+            now_ms = self._context.own_clock.earlier_now_ms()
+            self._context.metrics.count_records(self.partition.ingest(fetched, now_ms))
             if self.partition.is_full:
                 self.has_room.clear()
             if self.partition.is_full or self.partition.has_outputs:

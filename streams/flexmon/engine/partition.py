@@ -38,6 +38,7 @@ PUBLISHES_PER_CHECKPOINT = 1000
 """Bounds the revisions that a crashed owner can have used without saving them."""
 _BURST_PERIODS = 1000
 _DIRTY_PAGES = 2000
+_BACKLOG_MS = 5000
 
 
 @dataclass(frozen=True)
@@ -95,13 +96,16 @@ class Partition:
         in_force = RulesInForce(self.rules, head.editions, head.skews, has_admitted)
         return relay.encode(Tick(time_ms, in_force))
 
-    def ingest(self, fetched: Fetched) -> Counter[str]:
-        """Take records in, as far as `head.offsets` then says. Counts them by outcome."""
+    def ingest(self, fetched: Fetched, now_ms: int) -> Counter[str]:
+        """Take records in, as far as `head.offsets` then says. Counts them by outcome.
+
+        `now_ms` only tells a backlog from fresh input, and changes no result.
+        """
         if self.has_unassessed:
             return Counter()
         self._stages.present.note(fetched)
         # A backlog's results are late already, and cost less when a checkpoint makes them together.
-        self._dirty.all_can_wait = self._stages.present.is_backlog(fetched)
+        self._dirty.all_can_wait = int(fetched.arrivals_ms.max(initial=0)) < now_ms - _BACKLOG_MS
         return self._ingestion.ingest(fetched)
 
     def note_skews(self, fetched: Fetched, now_ms: int) -> Skew | None:

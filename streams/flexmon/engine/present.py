@@ -8,7 +8,6 @@ from flexmon.rules.periods import PERIOD_SECONDS
 Tally = tuple[str, ...]
 """The name of a sum over a running period, followed by its labels."""
 _TIMELY = RELAY, TELEMETRY.name, TELEMETRY.admitted
-_BACKLOG_SECONDS = 10
 
 
 class Present:
@@ -30,10 +29,6 @@ class Present:
     def seconds(self) -> int:
         """0 until the relay has been read."""
         return max(self._arrivals_ms.values()) // 1000 if RELAY in self._arrivals_ms else 0
-
-    def is_backlog(self, fetched: Fetched) -> bool:
-        """Whether all these records came well before the present."""
-        return int(fetched.arrivals_ms.max(initial=0)) // 1000 < self.seconds - _BACKLOG_SECONDS
 
     @property
     def period(self) -> int:

@@ -41,7 +41,7 @@ class InProcess:
             unread := [t for t in offsets if self._logs[t][offsets[t] :]]
         ) or partition.is_behind:
             for topic in unread:
-                partition.ingest(self._fetched(topic, now_ms))
+                partition.ingest(self._fetched(topic, now_ms), now_ms)
             checkpoint = partition.checkpoint()
             self._append([*checkpoint.outputs, *checkpoint.state])
         return self._logs
