@@ -1,7 +1,7 @@
 import pytest
 
 from flexmon.engine.indexing import coalescing
-from flexmon.jobs import feeds
+from flexmon.jobs import topic_feed
 from tests.support.audited import Audited
 
 
@@ -13,7 +13,7 @@ def audited(monkeypatch):
 
     def start(*arguments, **settings):
         started.append(Audited(*arguments, **settings))
-        monkeypatch.setattr(feeds, "open_cluster", started[-1].open)
+        monkeypatch.setattr(topic_feed, "open_cluster", started[-1].open)
         return started[-1]
 
     yield start

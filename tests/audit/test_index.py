@@ -11,7 +11,7 @@ from flexmon.audit.intervals import Intervals
 from flexmon.audit.lookup import read_lookup
 from flexmon.audit.manifest import Selection
 from flexmon.engine.indexing import coalescing, indexer
-from flexmon.jobs.feeds import TopicFeed
+from flexmon.jobs.topic_feed import TopicFeed
 from flexmon.progress import unseen
 from flexmon.state.log_index import Entries
 from flexmon.topics.log import Log

@@ -13,7 +13,7 @@ from flexmon.engine.findings.stage import REACH_PERIODS
 from flexmon.engine.indexing import coalescing, indexer
 from flexmon.engine.stage import Scope
 from flexmon.jobs.explain import explain_period
-from flexmon.jobs.feeds import TopicFeed
+from flexmon.jobs.topic_feed import TopicFeed
 from flexmon.progress import unseen
 from flexmon.records import limits
 from tests.support import records as build

@@ -9,8 +9,6 @@ import time
 from collections.abc import Callable, Sequence
 from importlib import import_module
 
-from aiokafka.errors import KafkaError
-
 from flexmon import __version__
 from flexmon.cli.parser import Parser
 from flexmon.errors import CannotRun
@@ -59,17 +57,19 @@ def exit_status(run: Callable[[], int]) -> int:
         return _BROKEN_PIPE
     except CannotRun as error:
         cause = str(error)
-    except KafkaError as error:
-        cause = f"Kafka: {error}"
     except OSError as error:
         cause = (
             f"{error.filename}: {error.strerror}" if error.filename else str(error) or repr(error)
         )
     except sqlite3.Error as error:
         cause = f"cannot use a database under --data or TMPDIR: {error}"
-    except Exception:
-        logging.exception("a fault in flexmon itself")  # Python's own status, 1, means "done" here.
-        return 2
+    except Exception as error:
+        from aiokafka.errors import KafkaError  # Commands on files start sooner without it.
+
+        if not isinstance(error, KafkaError):
+            logging.exception("a fault in flexmon itself")
+            return 2  # Python's own status, 1, means "done" here.
+        cause = f"Kafka: {error}"
     print(f"flexmon: {cause}", file=sys.stderr)
     return 2
 

@@ -11,8 +11,8 @@ from flexmon.audit.manifest import Selection, read_manifest
 from flexmon.cli.exports import ESTFEED_OPTIONS, add_export_flag, exports
 from flexmon.cli.options import add_settings, add_settings_named, given_settings, settings, time_ms
 from flexmon.errors import CannotRun
-from flexmon.jobs.feeds import TopicFeed
 from flexmon.jobs.replay import replay
+from flexmon.jobs.topic_feed import TopicFeed
 from flexmon.progress import Show
 from flexmon.records.times import format_time, parse_period
 from flexmon.rules.deadline import MARKET_ZONE

@@ -19,7 +19,8 @@ from flexmon.engine.stage import Scope
 from flexmon.errors import CannotRun
 from flexmon.formats.read_summary import ReadSummary
 from flexmon.jobs.explain_topics import show_revisions, show_sources
-from flexmon.jobs.feeds import FileFeed, TopicFeed
+from flexmon.jobs.feeds import FileFeed
+from flexmon.jobs.topic_feed import TopicFeed
 from flexmon.progress import unseen
 from flexmon.records.decoded import Decoded
 from flexmon.records.inputs.frequency import FREQUENCY

@@ -16,7 +16,8 @@ from flexmon.engine.recomputation import Recomputation
 from flexmon.errors import CannotRun
 from flexmon.formats.input_file import FileArgument
 from flexmon.formats.read_summary import ReadSummary
-from flexmon.jobs.feeds import FileFeed, TopicFeed
+from flexmon.jobs.feeds import FileFeed
+from flexmon.jobs.topic_feed import TopicFeed
 from flexmon.progress import Show
 from flexmon.records.decoded import Decoded
 from flexmon.records.inputs.storage import STORAGE

@@ -17,7 +17,7 @@ from flexmon.engine.findings.stage import REACH_PERIODS
 from flexmon.engine.stage import Scope
 from flexmon.jobs.check import CurrentValues
 from flexmon.jobs.exports import Exports
-from flexmon.jobs.feeds import TopicFeed
+from flexmon.jobs.topic_feed import TopicFeed
 from flexmon.progress import Show
 from flexmon.records.outputs.rejected import REJECTED, Rejected
 from flexmon.reports.files.result_files import result_files
