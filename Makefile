@@ -19,6 +19,8 @@ $(READY): pyproject.toml requirements.lock
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --require-hashes --requirement requirements.lock
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	@# pip compiles only what it copies. Without this, a process that may not write starts slowly.
+	@$(BIN)/python -m compileall -q streams
 	@touch $@
 
 demo: $(READY) ## Run a simulated portfolio through Kafka and a worker
