@@ -25,8 +25,10 @@ _OTHER = {"point": "comma", "comma": "point"}
 def _written_with(mark: str) -> str:
     # A number has one kind of mark between its thousands, so 5 000,000 is five thousand.
     groups = (f"([{between}][0-9]{{3}})+" for between in (_MARKS[_OTHER[mark]], _SPACES))
-    decimal, whole = f"[{_MARKS[mark]}]", f"([0-9]+|[1-9][0-9]{{0,2}}({'|'.join(groups)}))"
-    return f"^{_SIGN}({whole}({decimal}[0-9]*)?|{decimal}[0-9]+){_EXPONENT}$"
+    decimal, grouped = f"[{_MARKS[mark]}]", f"[1-9][0-9]{{0,2}}({'|'.join(groups)})"
+    # Nobody marks thousands before an exponent, so 1,234E+02 has a decimal comma.
+    plain = f"([0-9]+({decimal}[0-9]*)?|{decimal}[0-9]+){_EXPONENT}"
+    return f"^{_SIGN}({plain}|{grouped}({decimal}[0-9]*)?)$"
 
 
 class Numbers:
@@ -75,6 +77,11 @@ class Numbers:
 
     def _read_any(self, texts: pl.Series) -> pl.Series:
         text, mark = pl.first(), self._file_mark(texts)
+        if mark == "comma":
+            self._file.summary.note("decimal comma")
+            values, plain = _as_plain(texts.str.replace(",", ".", literal=True))
+            if plain and not texts.str.contains(".", literal=True).any():
+                return values
         readings = {
             name: pl.when(text.str.contains(_written_with(name))).then(
                 text.str.replace_all(f"[{_MARKS[_OTHER[name]]}{_SPACES}]", "")
@@ -101,8 +108,6 @@ class Numbers:
                 .when(~has_comma & sure_point)
                 .then(readings["point"])
             )
-        if mark == "comma":
-            self._file.summary.note("decimal comma")
         return texts.to_frame().select(pl.when(value.is_finite()).then(value)).to_series()
 
     def _file_mark(self, texts: pl.Series) -> str | None:
