@@ -10,7 +10,7 @@ import flexmon.formats
 from flexmon.settings import FileOptions
 from tests.support.records import at
 from tests.support.samples import workbook
-from tests.support.sites import KILOWATTS, SITE, csv, energies, phases, quarterly, sampled
+from tests.support.sites import KILOWATTS, SITE, csv, energies, notes, phases, quarterly, sampled
 
 HOUR = dict.fromkeys(map(at, range(4)))
 PHASE_ROWS = sampled("time,phase,power_kw", lambda t, kw: [(t, *p) for p in phases(kw).items()])
@@ -80,6 +80,12 @@ CASES = {
     "a meter's short means": meter(csv("time,Import (kW)", ((at(0, 30 * n), kw) for n, kw in enumerate((30, 50, 40, 36, 36, 36)))), "--meter-values mean-power", "--meter-values=mean-power"),
     "phases in rows": telemetry(PHASE_ROWS, "--combine sum", "--combine=sum"),
     "one phase": telemetry(PHASE_ROWS, "--where phase=VALUE", "--where=phase=L3", {at(0): 2, at(1): 2}),
+    "a register of two rows": meter(quarterly("time,Import kWh", 50, 60), "--meter-values register", "--meter-values=register", {at(0): 10}),
+    "a new register of three rows": meter(quarterly("time,Import kWh", 0, 10, 19), "--meter-values register", "--meter-values=register"),
+    "a few rows of a day's total": meter(quarterly("time,Import kWh", 11, 12, 14, 15, 0, 2, first=44), "--meter-values register", "--meter-values=register", {at(44): 1, at(45): 2, at(46): 1, at(48): 2}),
+    "minus one for no value": telemetry(sampled("time,power_kw", lambda t, kw: [(t, -1 if t == at(1, 5) else kw)]), "--missing=-1", "--missing=-1", {at(0): 10}),
+    "a remark": telemetry(sampled("time,power_kw,Comment", lambda t, kw: [(t, kw, "Invalid value" * (t == at(1, 80)))]), "--column quality=3", "--column=quality=3", {at(0): 10}),
+    "production in free text": telemetry("Production data\n" + sampled("time,power_kw", lambda t, kw: [(t, kw)]), "--positive export", "--positive=export", {at(0): -10, at(1): -9}),
     "phases in columns": telemetry(PHASE_COLUMNS, "--combine sum", "--combine=sum"),
     "one phase's column": telemetry(PHASE_COLUMNS, "--column power=HEADING", "--column=power=L3 (kW)", {at(0): 2, at(1): 2}),
     "two columns named": telemetry(PHASE_COLUMNS, "--combine sum", "--combine=sum", {at(0): 5.25, at(1): 5.25}, "--point=A|--column=power=3|--column=power=4"),
@@ -118,6 +124,15 @@ def test_following_the_advice(convert, saved, name):
 
     after = convert(*arguments, *follow.split("|"))
     assert (after.returncode, energies(after)) == (0, pytest.approx(right)), after.stderr
+
+
+@pytest.mark.parametrize("option", ["fill=direction={}", "column={}=Kogus (kWh)"])
+def test_a_side_in_a_titles_free_text_is_told_and_overrules_nothing(convert, saved, option):
+    path = saved("Production data\n" + quarterly("time,Kogus (kWh)", 10, 9))
+    for side, told in ("consumption", 1), ("production", 0):
+        done = convert("--meter", path, "point=A", option.format(side))
+        assert [record[f"{side}_kwh"] for record in done.records] == [10, 9]
+        assert [n[:28] for n in notes(done)] == ["a title speaks of production"] * told
 
 
 def test_no_option_is_advised_without_a_case():

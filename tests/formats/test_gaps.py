@@ -125,6 +125,8 @@ def test_a_gap_ends_a_hold(convert, saved, cells, options, rulebook):
         (2000, -32768, True),
         (2, -999.9, True),
         (2000, -999, True),
+        (2000, -1, True),
+        (2, -1, False),
         (1000, 999, False),
         (2000, 60000, False),
     ],

@@ -93,7 +93,7 @@ def _power(layout: Layout) -> pl.Expr:
             file.summary.note(f"its sign from column {layout.named(place)}")
             sign = pl.col("side").replace_strict({"consumption": 1, "production": -1}, default=None)
             return pl.coalesce(pl.col("power_kw").abs() * sign, "power_kw")
-    if (side := layout.titles.side) == "production" and file.options.positive == "import":
+    if (side := layout.titles.mentioned_side) == "production" and file.options.positive == "import":
         file.summary.warn(f"a title says {side}; if so, pass --positive export")
     return pl.col("power_kw") * power_sign(file)
 

@@ -46,11 +46,18 @@ def with_minutes(rows: pl.DataFrame) -> pl.DataFrame:
 
 def by_direction(layout: Layout, rows: pl.DataFrame, column: str) -> pl.DataFrame:
     """Split one column of values into sides, by the direction in another column or an option."""
-    if not layout.has("direction") and (side := layout.titles.side):
-        if (told := layout.file.fills.get("direction", side)) != side:
+    titles, told = layout.titles, layout.file.fills.get("direction")
+    side = None if layout.has("direction") else titles.mentioned_side
+    if side and titles.side:
+        if told not in (None, side):
             layout.file.overrules(f"--fill direction={told}", f"a title says {side}")
         layout.file.summary.note(f"{side}, as a title says")
         rows = rows.with_columns(direction=pl.lit(side))
+    elif side and told not in (None, side):
+        layout.file.summary.warn(
+            f"a title speaks of {side}, but --fill direction={told} is followed; "
+            f"if the title is about the values, pass --fill direction={side} instead"
+        )
     if "direction" not in rows.columns:
         layout.file.lacks(
             f"it does not say whether {shown(layout.heading(column).text)} is consumption or "

@@ -27,6 +27,8 @@ class _Course(NamedTuple):
     steps: int
     rises: int
     falls: int
+    restarts: int
+    """The falls to near nothing."""
     level_kwh: float
     steps_in_level: float
     """How many of its usual rises a value is."""
@@ -43,6 +45,10 @@ class _Course(NamedTuple):
     def grows_but_for_a_glitch(self) -> bool:
         is_steep = self.steps_in_level < 20
         return self.steps >= 4 and self.falls <= self.steps / 5 and not is_steep
+
+    @property
+    def grows_between_restarts(self) -> bool:
+        return 0 < self.falls == self.restarts <= self.rises / 3
 
     @property
     def could_not_be_intervals(self) -> bool:
@@ -77,6 +83,10 @@ def is_register(
             for course in nonzero
         ):
             file.summary.warn(f"its values hardly ever fall, {_IN_DOUBT}")
+        elif any(course.grows_between_restarts for course in courses):
+            file.summary.warn(
+                f"its values grow and start again, as a day's total does, {_IN_DOUBT}"
+            )
         return False
     for course in (course for course in courses if course.steps and course.level_kwh > 0):
         is_large = course.level_kwh >= _LARGE_KWH
@@ -84,7 +94,14 @@ def is_register(
         is_steady = may_be_steady and not any(each.rises for each in courses)
         if course.rises >= 5 or (is_nearly_idle and course.steps >= 2 and not is_steady):
             raise file.refusal(f"its values never fall, and nor does a running total; {_WHICH}")
-        if course.steps >= 3 or is_nearly_idle or (course.rises > 1 and course.steps_in_level >= 4):
+        fewest_rises = 1 if course.level_kwh >= _LARGE_KWH / 5 else 2
+        creeps = course.rises >= fewest_rises and course.steps_in_level >= 4
+        if (
+            course.steps >= 3
+            or is_nearly_idle
+            or creeps
+            or (course.rises > 1 and not may_be_steady)
+        ):
             file.summary.warn(f"its values never fall, {_IN_DOUBT}")
     return False
 
@@ -111,6 +128,7 @@ def _course(rows: pl.DataFrame, value: pl.Expr) -> _Course:
         steps=step.count(),
         rises=(step > 0).sum(),
         falls=((step < 0) & ~is_reset & ~(is_rounding & is_large)).sum(),
+        restarts=((value < -step / 3) & ~is_reset).sum(),
         level_kwh=value.max().fill_null(0),
         steps_in_level=(value / step).filter(step > 0).median().fill_null(float("inf")),
         span_us=(time.max() - time.min()).fill_null(0),

@@ -102,13 +102,18 @@ def _from_powers(layout: Layout) -> list[str]:
 
 def _by_the_title(layout: Layout, values: list[str]) -> list[str]:
     """Where a title names the other side than `--column` does, the title stands."""
-    given, side = [name for name in values if layout.has(name)], layout.titles.side
+    given, side = [name for name in values if layout.has(name)], layout.titles.mentioned_side
     if len(values) == 1 or len(given) > 1 or not side or given[0].startswith(side):
         return values
     (name,), column = given, layout.named(layout.places[given[0]])
     if layout.heading(name).name in layout.fields[name].names or layout.is_plain(name):
         layout.file.summary.warn(
             f"a title says {side}, but column {column} is read as it is headed"
+        )
+    elif not layout.titles.side:
+        layout.file.summary.warn(
+            f"a title speaks of {side}, but --column is followed; if the title is about the "
+            f"values, give column {column} to --column {side}=HEADING instead"
         )
     elif not layout.parts:
         layout.file.overrules(f"the side that --column gives to {column}", f"a title says {side}")

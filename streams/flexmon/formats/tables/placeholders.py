@@ -20,6 +20,7 @@ _EITHER_SIGN = [float(round(n, 3)) for n in (*_NINES, *_REGISTER_LIMITS)]
 """What devices send, with either sign, when they have no value."""
 _ONLY_IF_NEGATIVE = [-99.0, -99.9, -99.99, -7777.0, -8888.0, -77777.0, -88888.0]
 SENTINELS = frozenset([*_EITHER_SIGN, *(-n for n in _EITHER_SIGN), *_ONLY_IF_NEGATIVE])
+_ONLY_AMONG_POSITIVE = -1.0
 
 
 def without_placeholders(file: InputFile, rows: pl.DataFrame, field: str) -> pl.DataFrame:
@@ -54,6 +55,7 @@ def warn_of_sentinels(file: InputFile, rows: pl.DataFrame, field: str) -> None:
     margin = pl.max_horizontal(most - least, least.abs() * share, most.abs() * share)
     is_far = ~value.is_between(least - margin, most + margin) | ((value < 0) & (least >= 0))
     is_far = is_far.fill_null((value <= -999) | (value >= 32767))  # It is the only value.
+    is_far &= (value != _ONLY_AMONG_POSITIVE) | (least > 0)
     found = rows.filter(_is_sentinel(value), GOOD, is_far).unique(field, maintain_order=True)
     for number, line in found.select(field, LINE).iter_rows():
         if not any(said.startswith(f"{number:.13g}, ") for said in file.summary.warnings):
@@ -64,7 +66,7 @@ def warn_of_sentinels(file: InputFile, rows: pl.DataFrame, field: str) -> None:
 
 
 def _is_sentinel(value: pl.Expr) -> pl.Expr:
-    return value.is_in(sorted(SENTINELS))
+    return value.is_in([*sorted(SENTINELS), _ONLY_AMONG_POSITIVE])
 
 
 def _as_number(texts: pl.Series) -> pl.Series:

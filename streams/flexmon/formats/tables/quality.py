@@ -22,12 +22,16 @@ _OF_STATUS = re.compile(
 """These may as well say what the plant is doing, so words that are not known here pass."""
 _OF_HEALTH = re.compile("(is|has|comm)?(err|error|fault)(code)?|viga|(is)?online")
 """These may as well be about another device, so they cause only a warning."""
+_OF_REMARKS = re.compile(
+    "(comment|remark|note|annotation)s?|info|message|description|markus(ed)?|kommentaar(id)?|"
+    "selgitus|bemerkung(en)?|kommentar|huomautus|kommentti|pastab(a|os)|piezimes?"
+)
 _GOOD = re.compile(
     "good.*|ok|online|valid(ated)?|m|(metered|measured|actual)(value)?|gut|hea|moodetud|"
 )
 _ESTIMATED = re.compile("e|est|estimate.*|substitut.*|interpolated|hinnanguline|arvestuslik")
 _BAD = re.compile(
-    "bad.*|uncertain.*|invalid|not(valid|ok|connected)|nok|questionable|suspect|unavailable|"
+    "bad.*|uncertain.*|invalid.*|not(valid|ok|connected)|nok|questionable|suspect|unavailable|"
     "missing.*|nodata|stale|error|comm(unication)?s?(fail.*|lost|loss|err.*)|offline|(io)?timeout|"
     "schlecht|halb|vigane|puudub"
 )
@@ -124,6 +128,13 @@ class Quality:
 def _warn_of_other_marks(layout: Layout) -> None:
     """Warn of a column that may mark bad rows, though its heading does not say that it does."""
     for place in layout.others[:100]:
+        is_remark = _OF_REMARKS.fullmatch(layout.heading_at(place).name)
+        if is_remark and place not in layout.wanted and (bad := _first_bad_remarks(layout, place)):
+            layout.file.summary.warn(
+                f"rows with {listed(bad)} in column {layout.named(place)} are taken as measured; "
+                f"if they are not, pass --column quality={place + 1}"
+            )
+            continue
         first = {text.lower() for text in layout.sample(place)}
         is_named = _OF_HEALTH.fullmatch(layout.heading_at(place).name)
         is_all_well = "ok" in first or first == {str(_OPC_GOOD[0])}
@@ -135,6 +146,16 @@ def _warn_of_other_marks(layout: Layout) -> None:
                 f"measured; if some are not, pass --column quality={place + 1} and name each mark "
                 f"of a good value as --where {layout.option_for(place)}"
             )
+
+
+def _first_bad_remarks(layout: Layout, place: int) -> list[str]:
+    """Free text may differ in every row, so its distinct cells are not gathered."""
+    for rows in layout.table.rows(layout.header, {"text": place}):
+        texts = rows.filter(GOOD)["text"].drop_nulls().str.strip_chars().unique(maintain_order=True)
+        words = texts.str.to_lowercase().str.replace_all(r"[\W_]+", "")
+        if len(bad := texts.filter(words.str.contains(f"^({_BAD.pattern})$"))):
+            return bad.head(_MOST_CODES).to_list()
+    return []
 
 
 def _is_good(text: str, heading: str, texts: list[str], is_status: bool) -> bool | None:

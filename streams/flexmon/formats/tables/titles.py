@@ -47,6 +47,13 @@ class Titles:
         return sides.pop() if len(sides) == 1 else None
 
     @property
+    def mentioned_side(self) -> str | None:
+        """`side`, or else the one in free text, which may also be as in `Production hall 3`."""
+        words = {word for cell in self.cells for word in heading(cell).words} - {"import", "export"}
+        sides = {WORDS["side"][word] for word in words if word in WORDS["side"]}
+        return self.side or (sides.pop() if len(sides) == 1 else None)
+
+    @property
     def unit(self) -> str | None:
         for label, value in self._labelled():
             if heading(label).name in ("unit", *FIELDS["unit"].names):
