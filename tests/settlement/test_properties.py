@@ -4,13 +4,16 @@ import random
 from collections import Counter
 from datetime import UTC, datetime
 from decimal import Decimal
+from itertools import permutations
 
+import numpy as np
 import pytest
 
+from flexmon.settlement import grid
 from tests.support.bulky import make_bulky
 from tests.support.commands import setting_flags
 from tests.support.random_market import random_market, some_rules
-from tests.support.records import iso
+from tests.support.records import agreement, at, baseline, declaration, iso, reading
 
 # The periods straddle the start of February in Estonia.
 NIGHT = datetime(2026, 1, 31, 21, 15, tzinfo=UTC)
@@ -28,6 +31,8 @@ def sums(rows, value, *keys):
 def test_a_random_market(settle, monkeypatch, seed):
     if seed % 7 > 3:
         make_bulky(monkeypatch, usual_rows=seed % 2)
+    if seed % 3:
+        monkeypatch.setattr(grid, "_GRID_POINTS", seed % 3)
     chance, (settings, market) = random.Random(seed), some_rules(seed, NIGHT)
     records = random_market(chance, 130, range(2, 6), start=NIGHT)
     records.append(("prices", records[0][1] | {"period_start": "2026-02-01T00:00:00+02:00"}))
@@ -74,3 +79,32 @@ def test_a_random_market(settle, monkeypatch, seed):
     assert all(
         delivered[key] - energy("imbalance")[key] == ordered[key] for key in {*ordered, *delivered}
     )
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+@pytest.mark.parametrize("has_undated", [False, True])
+def test_the_baseline_submitted_last_counts_in_any_order_of_rows(
+    settle, monkeypatch, order, has_undated
+):
+    """One with no time counts as submitted at the deadline."""
+    monkeypatch.setattr(
+        grid.GridRecomputation, "ingest", one_row_at_a_time(grid.GridRecomputation.ingest)
+    )
+    last = {} if has_undated else {"submitted_at": at(-200)}
+    versions = [
+        baseline(0, 9.1, submitted_at=at(-400)),
+        baseline(0, 9.2, submitted_at=at(-300)),
+        baseline(0, 9.15, **last),
+    ]
+    records = [agreement(methodology=1), reading(0, 9), declaration(0, -0.16)]
+    (row,) = settle(records + [versions[n] for n in order]).table("deliveries")
+    assert row["delivered_kwh"] == "0.150"
+
+
+def one_row_at_a_time(ingest):
+    def each(self, decoded):
+        return [
+            r for n in range(len(decoded.keys)) for r in ingest(self, decoded.only(np.array([n])))
+        ]
+
+    return each

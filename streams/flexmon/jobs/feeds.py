@@ -24,9 +24,7 @@ from flexmon.records.outputs.rejected import Reject
 from flexmon.rules.rulebook import Rulebooks
 from flexmon.settings import FileOptions
 
-if (
-    TYPE_CHECKING
-):  # `convert` and `publish` start sooner without the engine.
+if TYPE_CHECKING:  # `convert` and `publish` start sooner without the engine.
     from flexmon.engine.recomputation import Recomputation
 
 

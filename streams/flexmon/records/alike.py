@@ -83,8 +83,8 @@ class AlikeFields(RecordFields):
             raise NotAlike
         # Checking each number against its limits takes as long as parsing it. The extremes will do.
         extremes = [[float(np.fmin.reduce(numbers))], [float(np.fmax.reduce(numbers))]]
-        extremes += [[None] * int(counts.min()), [None] * int(counts.max())]
-        _decoded(self._types[name], msgspec.json.encode(extremes))
+        lengths = [[None] * int(counts.min()), [None] * int(counts.max())]
+        _decoded(self._types[name], msgspec.json.encode([*extremes, *lengths]))
         self._unchecked.discard(name)
         return NumberLists(numbers, counts, np.ones(len(counts), bool))
 

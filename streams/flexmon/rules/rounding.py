@@ -6,6 +6,8 @@ import numpy as np
 
 from flexmon.columns import Floats, Ints
 
+_FAR_FROM_HALF = 0.25
+
 
 def divide(dividend: Ints, divisor: Ints | int) -> Ints:
     """The nearest whole quotient. The divisor is positive."""
@@ -24,6 +26,11 @@ def in_parts(values: Floats, parts: int) -> Ints:
     1.0005 * 1000 is 1000.4999... in binary. But 2001 / 2000 is the very float that the text
     "1.0005" parses to, so comparing with the midpoint is exact up to 15 significant digits.
     """
+    scaled = values * parts
+    closest = np.rint(scaled)
+    scaled -= closest
+    if scaled.min(initial=0) > -_FAR_FROM_HALF and scaled.max(initial=0) < _FAR_FROM_HALF:
+        return closest.astype(np.int64)
     size = np.abs(values)
     whole = np.floor(size * parts)
     whole += size >= (whole + 0.5) / parts

@@ -5,14 +5,13 @@ Only those of the declared periods, and of the periods before them, are merged i
 judged as usual.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
-from numpy.typing import NDArray
 
-from flexmon.columns import Columns, Flags, Floats, Ints, Smalls, distinct
+from flexmon.columns import Flags, Floats, Ints, distinct, runs
 from flexmon.engine.facts.declarations import Declared
 from flexmon.engine.facts.dirty_periods import DirtyPeriods
 from flexmon.engine.facts.totals import Metered
@@ -31,60 +30,46 @@ from flexmon.records.rows import NOT_GIVEN, Rows
 from flexmon.rules.baseline import submission_due_ms
 from flexmon.rules.months import months_of, periods_of
 from flexmon.settings import Rules
-from flexmon.state.keys import period_of, point_of
+from flexmon.state.keys import period_of, place_of, point_of
 from flexmon.state.store import NEVER
 
 _UNSAVED_ROWS = 4_000_000
 _FED_AT_ONCE = 500_000
 _CELLS_AT_ONCE = 60_000
+_GRID_POINTS = 1024
 _LAST_HOUR = NEVER - 1
 
 
-@dataclass
-class _Held(Columns):
-    """Rows waiting for their grid. Energy is watt-hours plus one, so that 0 means not given."""
-
-    point: Smalls
-    offset: NDArray[np.int16]
-    consumption: Smalls
-    production: Smalls
-
-
 class _Grid:
-    def __init__(
-        self, month: int, parts: list[tuple[Input, _Held, Ints | None]], points: int
-    ) -> None:
-        self.periods = periods_of(month)
-        present = np.zeros(points, bool)
-        for _, held, _ in parts:
-            present[held.point] = True
-        self.points = np.flatnonzero(present)
-        self._rows = np.where(present, np.cumsum(present) - 1, -1)
-        size = len(self.points) * len(self.periods)
+    """One month of `_GRID_POINTS` points with consecutive numbers: a cell for each period of each.
+
+    Energy is watt-hours plus one, so that 0 means not given, and an unused page costs no memory.
+    """
+
+    def __init__(self, month: int, first_point: int) -> None:
+        self.periods, self.first_point = periods_of(month), first_point
+        self.size = _GRID_POINTS * len(self.periods)
+        self.is_present = np.zeros(_GRID_POINTS, bool)
         self.values = {
-            (t, side): np.zeros(size, np.int32)
-            for t in (METER_READINGS, BASELINES)
+            (topic, side): np.zeros(self.size, np.int32)
+            for topic in (METER_READINGS, BASELINES)
             for side in SIDES
         }
-        # The baseline that was submitted last is the one least early for its deadline.
-        earliness = np.full(size, NEVER) if any(early is not None for *_, early in parts) else None
-        while parts:
-            topic, held, early = parts.pop(0)
-            cells = self.cells(held.point, held.offset)
-            if topic == BASELINES and earliness is not None:
-                early = np.zeros(len(cells), np.int64) if early is None else early
-                np.minimum.at(earliness, cells, early)
-                latest = earliness[cells] == early
-                held, cells = held.take(latest), cells[latest]
-            for side in SIDES:
-                values = held.columns[side]
-                given = slice(None) if values.all() else values > 0
-                self.values[topic, side].put(cells[given], values[given])
+        self._earliness: Ints | None = None
 
-    def cells(self, points: Smalls | Ints, offsets: NDArray[np.int16] | Ints) -> Ints:
-        """The cell of each point and period offset; negative for a point that has no row."""
-        cells: Ints = self._rows[points] * len(self.periods) + offsets
-        return cells
+    def put(self, topic: Input, points: Ints, rows: Readings | Baselines) -> None:
+        self.is_present[points - self.first_point] = True
+        cells = self.cells(points, rows.period)
+        if isinstance(rows, Baselines):
+            latest = self._latest(cells, submission_due_ms(rows.period) - rows.submitted_ms)
+            cells, rows = cells[latest], rows.take(latest)
+        for side, wh in zip(SIDES, (rows.consumption_wh, rows.production_wh), strict=True):
+            given = slice(None) if wh.min(initial=0) > NOT_GIVEN else wh != NOT_GIVEN
+            self.values[topic, side][cells[given]] = wh[given] + 1
+
+    def cells(self, points: Ints, periods: Ints) -> Ints:
+        width = len(self.periods)
+        return points * width + periods - (self.first_point * width + self.periods.start)
 
     def has(self, topic: Input, cells: slice | Ints) -> Flags:
         consumption, production = (self.values[topic, side][cells] for side in SIDES)
@@ -93,6 +78,16 @@ class _Grid:
     def energy_wh(self, topic: Input, side: Side, cells: slice | Ints) -> Ints:
         return np.maximum(self.values[topic, side][cells] - 1, 0, dtype=np.int64)
 
+    def _latest(self, cells: Ints, early_ms: Ints) -> Flags | slice:
+        """The baseline that was submitted last is the one least early for its deadline."""
+        if self._earliness is None:
+            if not early_ms.any():
+                return slice(None)
+            self._earliness = np.where(self.has(BASELINES, slice(None)), 0, NEVER)
+        np.minimum.at(self._earliness, cells, early_ms)
+        is_latest: Flags = early_ms == self._earliness[cells]
+        return is_latest
+
 
 class GridRecomputation(Recomputation):
     """A recomputation for `settle` on files, which holds readings and baselines in grids."""
@@ -100,9 +95,9 @@ class GridRecomputation(Recomputation):
     def __init__(self, rules: Rules, now_ms: int) -> None:
         super().__init__(rules, _UNSAVED_ROWS)
         self._now_ms = now_ms
-        self._held: defaultdict[int, list[tuple[Input, _Held, Ints | None]]] = defaultdict(list)
         self._declarations: list[Declarations] = []
-        self._grids: dict[int, _Grid] = {}
+        self._grids: dict[tuple[int, int], _Grid] = {}
+        """By month and first point."""
 
     def ingest(self, decoded: Decoded, dirty: DirtyPeriods | None = None) -> list[Rejected]:
         rows = decoded.rows
@@ -119,8 +114,6 @@ class GridRecomputation(Recomputation):
         return []
 
     def finish(self) -> None:
-        for month in sorted(self._held):
-            self._grids[month] = _Grid(month, self._held.pop(month), len(self._facts.points.names))
         if not self._declarations:
             return
         declarations, self._declarations = Declarations.concat(self._declarations), []
@@ -137,9 +130,16 @@ class GridRecomputation(Recomputation):
 
     def metered(self, periods: range) -> Iterator[Metered]:
         """Yield the metered periods of each whole month that starts within `periods`."""
-        for grid in self._grids.values():
-            if grid.periods.start in periods:
-                yield from self._metered(grid)
+        for month, addresses in groupby(sorted(self._grids), itemgetter(0)):
+            if periods_of(month).start in periods:
+                keys, declared_wh = self._declared(periods_of(month))
+                points = point_of(keys)
+                for grid in map(self._grids.__getitem__, addresses):
+                    own = slice(
+                        *points.searchsorted(grid.first_point + np.array([0, _GRID_POINTS]))
+                    )
+                    cells = grid.cells(points[own], period_of(keys[own]))
+                    yield from _metered(grid, cells, declared_wh[:, own])
 
     def readings_wh(self, keys: Ints) -> Floats:
         found = np.full((len(SIDES), len(keys)), np.nan)
@@ -149,42 +149,29 @@ class GridRecomputation(Recomputation):
         return found
 
     def _hold(self, topic: Input, points: Ints, rows: Readings | Baselines) -> None:
-        months = months_of(rows.period)
-        for month in range(int(months.min()), int(months.max()) + 1) if len(rows) else ():
-            if not (own := months == month).any():
-                continue
-            chosen = slice(None) if own.all() else own
-            offsets = (rows.period[chosen] - periods_of(month).start).astype(np.int16)
-            energies = (
-                np.maximum(wh[chosen] + 1, 0).astype(np.int32)
-                for wh in (rows.consumption_wh, rows.production_wh)
-            )
-            early = None
-            if isinstance(rows, Baselines):
-                early = submission_due_ms(rows.period[chosen]) - rows.submitted_ms[chosen]
-            held = _Held(points[chosen].astype(np.int32), offsets, *energies)
-            self._held[month].append(
-                (topic, held, early if early is not None and early.any() else None)
-            )
+        for address, own in _by_grid(points, rows.period):
+            if address not in self._grids:
+                self._grids[address] = _Grid(*address)
+            self._grids[address].put(topic, points[own], rows.take(own))
 
-    def _find(self, points: Ints, periods: Ints) -> Iterator[tuple[_Grid, Ints, Ints]]:
+    def _find(self, points: Ints, periods: Ints) -> Iterator[tuple[_Grid, Ints | slice, Ints]]:
         """Each grid, with the places of the periods that it has, and their cells."""
-        for grid in self._grids.values():
-            own = np.flatnonzero((periods >= grid.periods.start) & (periods < grid.periods.stop))
-            cells = grid.cells(points[own], periods[own] - grid.periods.start)
-            yield grid, own[cells >= 0], cells[cells >= 0]
+        for address, own in _by_grid(points, periods):
+            if grid := self._grids.get(address):
+                yield grid, own, grid.cells(points[own], periods[own])
 
     def _feed_from_grids(self, points: Ints, periods: Ints) -> None:
-        for grid, own, cells in self._find(points, periods):
-            for topic, kind, last in (
-                (METER_READINGS, Readings, bool),
-                (BASELINES, Baselines, np.int64),
-            ):
-                held = [grid.values[topic, side][cells].astype(np.int64) for side in SIDES]
-                energies = (np.where(values > 0, values - 1, NOT_GIVEN) for values in held)
-                rows = kind(own, periods[own], *energies, np.zeros(len(own), last))  # type: ignore[call-arg]
-                given = (held[0] | held[1]) > 0
-                self._feed(topic, points[own[given]], rows.take(given))
+        found = list(self._find(points, periods))
+        for topic, kind, last in (METER_READINGS, Readings, bool), (BASELINES, Baselines, np.int64):
+            held = np.zeros((len(SIDES), len(points)), np.int64)
+            for grid, own, cells in found:
+                held[:, own] = [grid.values[topic, side][cells] for side in SIDES]
+            if len(given := np.flatnonzero(held.any(axis=0))):
+                energies = (
+                    np.where(values > 0, values - 1, NOT_GIVEN) for values in held[:, given]
+                )
+                rows = kind(given, periods[given], *energies, np.zeros(len(given), last))  # type: ignore[call-arg]
+                self._feed(topic, points[given], rows)
 
     def _feed(self, topic: Input, points: Ints, rows: Rows) -> None:
         rows.record = np.arange(len(rows))
@@ -193,40 +180,57 @@ class GridRecomputation(Recomputation):
         )
         super().ingest(Decoded(batch, Coded(self._facts.points.names, points), rows))
 
-    def _metered(self, grid: _Grid) -> Iterator[Metered]:
-        declared_cells, declared_wh = self._declared(grid)
-        width = len(grid.periods)
-        step = max(_CELLS_AT_ONCE // width, 1)
-        for first in range(0, len(grid.points), step):
-            points = grid.points[first : first + step]
-            block = slice(first * width, (first + len(points)) * width)
-            has_reading = grid.has(METER_READINGS, block)
-            if not has_reading.any():
-                continue
-            declared = np.zeros((len(SIDES), len(has_reading)), np.int64)
-            own = slice(*declared_cells.searchsorted([block.start, block.stop]))
-            declared[:, declared_cells[own] - block.start] = declared_wh[:, own]
-            metered = Metered(
-                point=np.repeat(points, width),
-                period=np.tile(np.arange(grid.periods.start, grid.periods.stop), len(points)),
-                last_hour=np.broadcast_to(_LAST_HOUR, len(has_reading)),
-                consumption_wh=grid.energy_wh(METER_READINGS, "consumption", block),
-                production_wh=grid.energy_wh(METER_READINGS, "production", block),
-                baseline_consumption_wh=grid.energy_wh(BASELINES, "consumption", block),
-                baseline_production_wh=grid.energy_wh(BASELINES, "production", block),
-                has_baseline=grid.has(BASELINES, block),
-                declared_consumption_wh=declared[0],
-                declared_production_wh=declared[1],
-            )
-            yield metered if has_reading.all() else metered.take(has_reading)
-
-    def _declared(self, grid: _Grid) -> tuple[Ints, Ints]:
-        """The cells with declarations, in order, and the change that counts on each side."""
+    def _declared(self, periods: range) -> tuple[Ints, Ints]:
+        """The keys with declarations, point by point, and the change that counts on each side."""
         parts = [np.empty((1 + len(SIDES), 0), np.int64)]
-        for keys, _ in self.keys(grid.periods, declared_only=True):
+        for keys, _ in self.keys(periods, declared_only=True):
             sides_wh = self._facts.declared_sums(self._facts.totals.get(keys), Declared.by_side_wh)
-            cells = grid.cells(point_of(keys), period_of(keys) - grid.periods.start)
-            parts.append(np.stack([cells, *sides_wh]))
+            parts.append(np.stack([keys, *sides_wh]))
         found = np.concatenate(parts, axis=1)
-        found = found[:, np.argsort(found[0])]
+        found = found[:, np.argsort(place_of(found[0]))]
         return found[0], found[1:]
+
+
+def _by_grid(points: Ints, periods: Ints) -> Iterator[tuple[tuple[int, int], Ints | slice]]:
+    """The month and the first point of each grid that these periods are in, with their places."""
+    if not len(points):
+        return
+    months = months_of(np.array([periods.min(), periods.max()]))
+    blocks = np.array([points.min(), points.max()]) // _GRID_POINTS
+    if months[0] == months[1] and blocks[0] == blocks[1]:
+        yield (int(months[0]), int(blocks[0]) * _GRID_POINTS), slice(None)
+        return
+    months, blocks = months_of(periods), points // _GRID_POINTS
+    order = np.lexsort((blocks.astype(np.uint16), (months - months.min()).astype(np.uint16)))
+    for run in runs(months[order], blocks[order]):
+        first = order[run.start]
+        yield (int(months[first]), int(blocks[first]) * _GRID_POINTS), order[run]
+
+
+def _metered(grid: _Grid, declared_cells: Ints, declared_wh: Ints) -> Iterator[Metered]:
+    width = len(grid.periods)
+    step = max(_CELLS_AT_ONCE // width, 1)
+    for first in range(0, _GRID_POINTS, step):
+        if not grid.is_present[first : first + step].any():
+            continue
+        points = grid.first_point + np.arange(first, min(first + step, _GRID_POINTS))
+        block = slice(first * width, (first + len(points)) * width)
+        has_reading = grid.has(METER_READINGS, block)
+        if not has_reading.any():
+            continue
+        declared = np.zeros((len(SIDES), len(has_reading)), np.int64)
+        own = slice(*declared_cells.searchsorted([block.start, block.stop]))
+        declared[:, declared_cells[own] - block.start] = declared_wh[:, own]
+        metered = Metered(
+            point=np.repeat(points, width),
+            period=np.tile(np.arange(grid.periods.start, grid.periods.stop), len(points)),
+            last_hour=np.broadcast_to(_LAST_HOUR, len(has_reading)),
+            consumption_wh=grid.energy_wh(METER_READINGS, "consumption", block),
+            production_wh=grid.energy_wh(METER_READINGS, "production", block),
+            baseline_consumption_wh=grid.energy_wh(BASELINES, "consumption", block),
+            baseline_production_wh=grid.energy_wh(BASELINES, "production", block),
+            has_baseline=grid.has(BASELINES, block),
+            declared_consumption_wh=declared[0],
+            declared_production_wh=declared[1],
+        )
+        yield metered if has_reading.all() else metered.take(has_reading)

@@ -1,6 +1,5 @@
 """A keyed table with a list of rows for each key, however long the lists or their texts are."""
 
-import sys
 from dataclasses import dataclass
 from typing import Generic
 
@@ -98,5 +97,5 @@ def _row_bytes(rows: Keyed) -> Ints:
     for column in rows.columns.values():
         sizes += column.itemsize
         if column.dtype == object:
-            sizes += np.fromiter(map(sys.getsizeof, column), np.int64, len(column))
+            sizes += np.fromiter(map(str.__sizeof__, column.tolist()), np.int64, len(column))
     return sizes

@@ -1,12 +1,11 @@
 """Stretches: what a series holds over some rows, small enough to keep for every series."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from flexmon.columns import Floats, Ints, run_ends, run_lengths, run_starts
+from flexmon.columns import Flags, Floats, Ints, run_lengths, run_starts
 from flexmon.records.points import Coded
 from flexmon.records.times import HOUR_US, MICROSECONDS
 from flexmon.rules.periods import SLOT_SECONDS
@@ -18,26 +17,39 @@ FEW = 6
 
 
 class Sorted(NamedTuple):
-    """Some rows in order of series and time. Rows with the same time keep their order."""
+    """Some rows, series by series and in order of time. Those with one time keep their order."""
 
     names: list[str]
     codes: Ints
     times_us: Ints
+    starts: Ints
+    """Where each series begins."""
     steps_us: Ints
+    """The time from each row to the next of its series; -1 after the last."""
     order: Ints | slice
 
     @classmethod
     def of(cls, series: Coded, times_us: Ints) -> "Sorted":
-        # Most files are in order of time, and numpy sorts short integers much faster.
-        codes: NDArray[Any] = (
-            series.codes.astype(np.uint16) if len(series.names) < 2**16 else series.codes
-        )
-        is_by_series = (codes[1:] >= codes[:-1]).all()
-        order = slice(None) if is_by_series else np.argsort(codes, kind="stable")
-        in_order, times = codes[order], times_us[order]
-        if ((times[1:] < times[:-1]) & (in_order[1:] == in_order[:-1])).any():
-            times = times_us[order := np.lexsort((times_us, codes))]
-        return cls(series.names, in_order, times, _steps(in_order, times), order)
+        codes, count = series.codes, len(series.names)
+        rows = cls._in(slice(None), series.names, codes, times_us)
+        if len(rows.starts) > count or len(np.unique(codes[rows.starts])) < len(rows.starts):
+            # Most files are in order of time, and numpy sorts short integers much faster.
+            order = np.argsort(codes.astype(np.uint16) if count < 2**16 else codes, kind="stable")
+            rows = cls._in(order, series.names, codes, times_us)
+        if np.count_nonzero(rows.steps_us < 0) > len(rows.starts):
+            rows = cls._in(np.lexsort((times_us, codes)), series.names, codes, times_us)
+        return rows
+
+    def only(self, chosen: Flags) -> "Sorted":
+        return self._in(np.flatnonzero(chosen), self.names, self.codes, self.times_us)
+
+    @classmethod
+    def _in(cls, order: Ints | slice, names: list[str], codes: Ints, times_us: Ints) -> "Sorted":
+        codes, times_us = codes[order], times_us[order]
+        starts, steps_us = run_starts(codes), np.empty(len(codes), np.int64)
+        np.subtract(times_us[1:], times_us[:-1], out=steps_us[:-1])
+        steps_us[starts - 1] = -1
+        return cls(names, codes, times_us, starts, steps_us, order)
 
 
 def coded(keys: pl.Series) -> Coded:
@@ -59,16 +71,13 @@ def stretches(
     A value of NaN is not given. With `hold_us` the values are power, and their total is energy.
     If it `keeps_all`, values with the same time stand side by side.
     """
-    codes, times, values, replaced = rows.codes, rows.times_us, values[rows.order], 0
-    steps = rows.steps_us
+    values, replaced = values[rows.order], 0
     if (is_absent := np.isnan(values)).any():
-        codes, times, values = codes[~is_absent], times[~is_absent], values[~is_absent]
-        steps = _steps(codes, times)
-    if not keeps_all and (is_again := steps == 0).any():
+        rows, values = rows.only(~is_absent), values[~is_absent]
+    if not keeps_all and (is_again := rows.steps_us == 0).any():
         replaced = int((is_again[:-1] & (values[:-1] != values[1:])).sum())
-        codes, times, values = codes[~is_again], times[~is_again], values[~is_again]
-        steps = _steps(codes, times)
-    starts = run_starts(codes)
+        rows, values = rows.only(~is_again), values[~is_again]
+    codes, times, starts, steps = rows.codes, rows.times_us, rows.starts, rows.steps_us
     counts = run_lengths(starts, len(codes))
     if len(starts) <= FEW:
         usual = np.array([_usual(own) for own in np.split(steps, starts)[1:]], np.int64)
@@ -87,15 +96,9 @@ def stretches(
         "greatest": np.maximum.reduceat(values, starts),
         "total": np.add.reduceat(amounts, starts) / (HOUR_US if hold_us else 1),
     }
-    return pl.DataFrame(found).with_columns(quantity=pl.lit(quantity)), replaced
-
-
-def _steps(codes: Ints, times_us: Ints) -> Ints:
-    """The time from each row to the next of its series; -1 after the last."""
-    steps = np.empty(len(codes), np.int64)
-    np.subtract(times_us[1:], times_us[:-1], out=steps[:-1])
-    steps[run_ends(codes)] = -1
-    return steps
+    return pl.DataFrame(
+        found | {"quantity": pl.Series([quantity] * len(starts), dtype=pl.String)}
+    ), replaced
 
 
 def _usual(steps: Ints) -> int:

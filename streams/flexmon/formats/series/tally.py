@@ -65,7 +65,8 @@ class Tally:
         if not len(rows := decoded.rows):
             return
         keys = decoded.keys if isinstance(decoded.keys, Coded) else coded(pl.Series(decoded.keys))
-        series, times_us = Coded(keys.names, keys.codes[rows.record]), rows.period * PERIOD_US
+        series = Coded(keys.names, keys.codes.take(rows.record))
+        times_us = rows.period * PERIOD_US
         if isinstance(rows, Samples):
             times_us += (rows.slot * SLOT_SECONDS * 1000 + rows.offset_ms) * 1000
             self._add(
@@ -201,8 +202,10 @@ def _quantities(decoded: Decoded) -> Iterator[tuple[str, Floats]]:
     for name, energy_wh in decoded.rows.columns.items():
         if name.endswith("_wh") and (is_given := energy_wh != NOT_GIVEN).any():
             kwh = energy_wh / 1000
-            kwh[~is_given] = np.nan
-            yield name.removesuffix("_wh"), kwh
+            yield (
+                name.removesuffix("_wh"),
+                kwh if is_given.all() else np.where(is_given, kwh, np.nan),
+            )
 
 
 def _warn_of_holds(file: InputFile, own: pl.DataFrame) -> None:
