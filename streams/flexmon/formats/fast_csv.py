@@ -157,14 +157,14 @@ class _FrameFields(RecordFields):
         if name not in self._frame.columns:
             return self._absent(name, np.nan)
         column, (kind, is_required) = self._frame[name], self._types[name]
-        given = (column.drop_nulls() if column.has_nulls() else column).to_numpy()
+        numbers = column.to_numpy()
+        given = column.drop_nulls().to_numpy() if column.has_nulls() else numbers
         if is_required and len(given) < len(column):
             raise Unusual
-        if len(given) and not kind.ge <= given.min() <= given.max() <= kind.le:
-            raise Unusual
-        if len(given) and (given.max() in SENTINELS or given.min() in SENTINELS):
-            raise Unusual
-        return column.to_numpy()
+        for extreme in (given.min(), given.max()) if len(given) else ():
+            if not kind.ge <= extreme <= kind.le or extreme in SENTINELS:
+                raise Unusual
+        return numbers
 
     def texts(self, name: str) -> Texts:
         if name not in self._frame.columns:

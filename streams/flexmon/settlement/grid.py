@@ -1,7 +1,7 @@
 """A fast recomputation of a month of files, which holds readings and baselines in grids.
 
 Most of them bear on no verdict, only on monthly sums, so they stay in a grid of points by periods.
-Only those of the declared periods, and of the periods before them, are merged into the facts and
+Only those of the declared periods, and the readings before them, are merged into the facts and
 judged as usual.
 """
 
@@ -15,6 +15,7 @@ from flexmon.columns import Flags, Floats, Ints, distinct, runs
 from flexmon.engine.facts.declarations import Declared
 from flexmon.engine.facts.dirty_periods import DirtyPeriods
 from flexmon.engine.facts.totals import Metered
+from flexmon.engine.findings.neighbours import keys_around
 from flexmon.engine.findings.stage import REACH_PERIODS
 from flexmon.engine.recomputation import Recomputation
 from flexmon.records.batch import Batch, Source
@@ -30,11 +31,11 @@ from flexmon.records.rows import NOT_GIVEN, Rows
 from flexmon.rules.baseline import submission_due_ms
 from flexmon.rules.months import months_of, periods_of
 from flexmon.settings import Rules
-from flexmon.state.keys import period_of, place_of, point_of
+from flexmon.state.keys import key_of, period_of, place_of, point_of, shifted
 from flexmon.state.store import NEVER
 
 _UNSAVED_ROWS = 4_000_000
-_FED_AT_ONCE = 500_000
+_FED_AT_ONCE = 100_000
 _CELLS_AT_ONCE = 60_000
 _GRID_POINTS = 1024
 _LAST_HOUR = NEVER - 1
@@ -117,16 +118,17 @@ class GridRecomputation(Recomputation):
         if not self._declarations:
             return
         declarations, self._declarations = Declarations.concat(self._declarations), []
-        declarations = declarations.take(np.argsort(declarations.period, kind="stable"))
-        for start in range(0, len(declarations), _FED_AT_ONCE):
-            some = declarations.take(slice(start, start + _FED_AT_ONCE))
-            own = some.period << 32 | some.record
+        keys = key_of(declarations.record, declarations.period)
+        order = np.argsort(keys, kind="stable")
+        for start in range(0, len(order), _FED_AT_ONCE):
+            rows = order[start : start + _FED_AT_ONCE]
+            own, some = distinct(keys[rows]), declarations.take(rows)
             # The detectors of telemetry look further than a verdict does.
-            watched = own[self._facts.last_samples.of(some.record).awaited_slot > 0]
-            around = watched[:, None] + (np.arange(-REACH_PERIODS, REACH_PERIODS + 1) << 32)
-            needed = distinct(np.concatenate([own, own - (1 << 32), around.ravel()]))
+            watched = own[self._facts.last_samples.of(point_of(own)).awaited_slot > 0]
+            around = keys_around(watched, REACH_PERIODS, REACH_PERIODS).ravel()
             self._feed(ACTIVATIONS, some.record, some)
-            self._feed_from_grids(needed & 0xFFFFFFFF, needed >> 32)
+            self._feed_from_grids(METER_READINGS, distinct(np.r_[own, shifted(own, -1), around]))
+            self._feed_from_grids(BASELINES, own)
 
     def metered(self, periods: range) -> Iterator[Metered]:
         """Yield the metered periods of each whole month that starts within `periods`."""
@@ -142,11 +144,8 @@ class GridRecomputation(Recomputation):
                     yield from _metered(grid, cells, declared_wh[:, own])
 
     def readings_wh(self, keys: Ints) -> Floats:
-        found = np.full((len(SIDES), len(keys)), np.nan)
-        for grid, own, cells in self._find(point_of(keys), period_of(keys)):
-            sides_wh = [grid.energy_wh(METER_READINGS, side, cells) for side in SIDES]
-            found[:, own] = np.where(grid.has(METER_READINGS, cells), sides_wh, np.nan)
-        return found
+        held = self._held(METER_READINGS, keys)
+        return np.where(held[0] | held[1], np.maximum(held - 1, 0), np.nan)
 
     def _hold(self, topic: Input, points: Ints, rows: Readings | Baselines) -> None:
         for address, own in _by_grid(points, rows.period):
@@ -154,24 +153,24 @@ class GridRecomputation(Recomputation):
                 self._grids[address] = _Grid(*address)
             self._grids[address].put(topic, points[own], rows.take(own))
 
-    def _find(self, points: Ints, periods: Ints) -> Iterator[tuple[_Grid, Ints | slice, Ints]]:
-        """Each grid, with the places of the periods that it has, and their cells."""
+    def _held(self, topic: Input, keys: Ints) -> Ints:
+        """A row for each side, as the grids hold it."""
+        points, periods = point_of(keys), period_of(keys)
+        held = np.zeros((len(SIDES), len(keys)), np.int64)
         for address, own in _by_grid(points, periods):
             if grid := self._grids.get(address):
-                yield grid, own, grid.cells(points[own], periods[own])
+                cells = grid.cells(points[own], periods[own])
+                for row, side in zip(held, SIDES, strict=True):
+                    row[own] = grid.values[topic, side][cells]
+        return held
 
-    def _feed_from_grids(self, points: Ints, periods: Ints) -> None:
-        found = list(self._find(points, periods))
-        for topic, kind, last in (METER_READINGS, Readings, bool), (BASELINES, Baselines, np.int64):
-            held = np.zeros((len(SIDES), len(points)), np.int64)
-            for grid, own, cells in found:
-                held[:, own] = [grid.values[topic, side][cells] for side in SIDES]
-            if len(given := np.flatnonzero(held.any(axis=0))):
-                energies = (
-                    np.where(values > 0, values - 1, NOT_GIVEN) for values in held[:, given]
-                )
-                rows = kind(given, periods[given], *energies, np.zeros(len(given), last))  # type: ignore[call-arg]
-                self._feed(topic, points[given], rows)
+    def _feed_from_grids(self, topic: Input, keys: Ints) -> None:
+        held = self._held(topic, keys)
+        if len(given := np.flatnonzero(held[0] | held[1])):
+            kind, last = (Readings, bool) if topic is METER_READINGS else (Baselines, np.int64)
+            energies = (np.where(values > 0, values - 1, NOT_GIVEN) for values in held[:, given])
+            rows = kind(given, period_of(keys[given]), *energies, np.zeros(len(given), last))  # type: ignore[call-arg]
+            self._feed(topic, point_of(keys[given]), rows)
 
     def _feed(self, topic: Input, points: Ints, rows: Rows) -> None:
         rows.record = np.arange(len(rows))

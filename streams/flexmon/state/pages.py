@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from flexmon.columns import Ints, distinct, ranges
+from flexmon.columns import Flags, Ints, distinct, ranges
 from flexmon.state.blocks import Keyed
 from flexmon.state.keys import PAGE_BITS
 from flexmon.state.store import NEVER, Store
@@ -54,6 +54,11 @@ class PagedTable(Generic[T]):
         rows = self._rows.take(places)
         rows.key = keys
         return rows
+
+    def flags(self, name: str, keys: Ints) -> Flags:
+        """One column of what `get` gives."""
+        places = self._find(keys)
+        return self._rows.columns[name][places]
 
     def get_all(self, keys: Ints) -> T:
         """Every row of these keys, for a table that has several to a key."""

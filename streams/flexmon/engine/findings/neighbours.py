@@ -34,8 +34,10 @@ def around(facts: Facts, keys: Ints, back: int, ahead: int) -> Around:
 
 
 def is_activated(facts: Facts, keys: Ints) -> Flags:
-    unique, places = np.unique(keys, return_inverse=True)
-    return _is_activated(facts, facts.totals.get(unique))[places]
+    found = facts.totals.flags("was_declared", keys)
+    unique, places = np.unique(keys[found], return_inverse=True)
+    found[found] = _is_activated(facts, facts.totals.get(unique))[places]
+    return found
 
 
 def _is_activated(facts: Facts, totals: Totals) -> Flags:

@@ -7,6 +7,7 @@ import polars as pl
 
 from flexmon.columns import Flags, Floats, Ints, run_lengths, run_starts
 from flexmon.records.points import Coded
+from flexmon.records.rows import NOT_GIVEN
 from flexmon.records.times import HOUR_US, MICROSECONDS
 from flexmon.rules.periods import SLOT_SECONDS
 
@@ -61,19 +62,21 @@ def coded(keys: pl.Series) -> Coded:
 def stretches(
     rows: Sorted,
     quantity: str,
-    values: Floats,
+    values: Floats | Ints,
     hold_us: int | None = None,
     *,
+    parts: int = 1,
     keeps_all: bool = False,
 ) -> tuple[pl.DataFrame, int]:
     """A stretch for each series, and the count of values that a later, different one replaces.
 
-    A value of NaN is not given. With `hold_us` the values are power, and their total is energy.
+    Values count in `parts` of their unit. NaN and `NOT_GIVEN` are no values.
+    With `hold_us` the values are power, and their total is energy.
     If it `keeps_all`, values with the same time stand side by side.
     """
     values, replaced = values[rows.order], 0
-    if (is_absent := np.isnan(values)).any():
-        rows, values = rows.only(~is_absent), values[~is_absent]
+    if not (is_given := values > NOT_GIVEN).all():
+        rows, values = rows.only(is_given), values[is_given]
     if not keeps_all and (is_again := rows.steps_us == 0).any():
         replaced = int((is_again[:-1] & (values[:-1] != values[1:])).sum())
         rows, values = rows.only(~is_again), values[~is_again]
@@ -92,9 +95,9 @@ def stretches(
         "last": times[starts + counts - 1],
         "step": usual,
         "count": counts,
-        "least": np.minimum.reduceat(values, starts),
-        "greatest": np.maximum.reduceat(values, starts),
-        "total": np.add.reduceat(amounts, starts) / (HOUR_US if hold_us else 1),
+        "least": np.minimum.reduceat(values, starts) / parts,
+        "greatest": np.maximum.reduceat(values, starts) / parts,
+        "total": np.add.reduceat(amounts, starts) / (parts * HOUR_US if hold_us else parts),
     }
     return pl.DataFrame(
         found | {"quantity": pl.Series([quantity] * len(starts), dtype=pl.String)}

@@ -82,8 +82,10 @@ class Tally:
         # The rules say which of several submitted baselines counts.
         are_versions = np.ptp(rows.columns.get("submitted_ms", rows.period[:1])) > 0
         in_order = Sorted.of(series, times_us)
-        for quantity, values in _quantities(decoded):
-            found, replaced = stretches(in_order, quantity, values, keeps_all=has_items)
+        for quantity, values, parts in _quantities(decoded):
+            found, replaced = stretches(
+                in_order, quantity, values, parts=parts, keeps_all=has_items
+            )
             self._add(file, found, 0 if are_versions else replaced)
 
     def end_part(self) -> None:
@@ -186,26 +188,21 @@ def _within(file: InputFile) -> str:
     return f"{file.within}: " if file.within else ""
 
 
-def _quantities(decoded: Decoded) -> Iterator[tuple[str, Floats]]:
-    if isinstance(decoded.rows, Prices):
-        yield "price", decoded.rows.price / 10**PRICE_DECIMALS
-    if isinstance(rows := decoded.rows, SignalRows) and rows.hold_seconds.any():
-        values = np.where(rows.hold_seconds > 0, rows.value, np.nan)
+def _quantities(decoded: Decoded) -> Iterator[tuple[str, Ints, int]]:
+    """Each quantity's name and values, and how many of those make its unit."""
+    if isinstance(rows := decoded.rows, Prices):
+        yield "price", rows.price, 10**PRICE_DECIMALS
+    if isinstance(rows, SignalRows) and rows.hold_seconds.any():
+        values = np.where(rows.hold_seconds > 0, rows.value, NOT_GIVEN)
         is_frequency = decoded.input is FREQUENCY
         yield (
-            ("frequency", values / PARTS_OF_A_HERTZ)
-            if is_frequency
-            else ("setpoint", values / 1000)
+            ("frequency", values, PARTS_OF_A_HERTZ) if is_frequency else ("setpoint", values, 1000)
         )
     if isinstance(rows, CommitmentRows):
-        yield "capacity", rows.capacity_w / 1000
-    for name, energy_wh in decoded.rows.columns.items():
-        if name.endswith("_wh") and (is_given := energy_wh != NOT_GIVEN).any():
-            kwh = energy_wh / 1000
-            yield (
-                name.removesuffix("_wh"),
-                kwh if is_given.all() else np.where(is_given, kwh, np.nan),
-            )
+        yield "capacity", rows.capacity_w, 1000
+    for name, energy_wh in rows.columns.items():
+        if name.endswith("_wh") and energy_wh.max() > NOT_GIVEN:
+            yield name.removesuffix("_wh"), energy_wh, 1000
 
 
 def _warn_of_holds(file: InputFile, own: pl.DataFrame) -> None:
