@@ -46,6 +46,8 @@ def test_a_random_market(settle, monkeypatch, seed):
     expected = market.statement("2026-02", LATER)
     assert {key: eur for key, (_, eur) in done.statement().items() if eur} == expected
     assert expected
+    listed = [(row["period_start"], row["metering_point"]) for row in deliveries]
+    assert listed == sorted(listed)
 
     # Every euro has a payer and a payee: the operator, on the other side of each party's.
     socialised = sums(operator, "amount_eur", "item").pop(("socialised_compensation",), 0)

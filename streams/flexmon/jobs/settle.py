@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
 
 import msgspec
 import polars as pl
@@ -20,7 +22,13 @@ from flexmon.jobs.corrections import Correction, correct, named_issues, overlook
 from flexmon.jobs.destination import refuse_to_overwrite
 from flexmon.jobs.month import MonthInput, WorkedOut, work_out
 from flexmon.records.outputs.rejected import Rejected
-from flexmon.reports.settlement.files import refuse_to_issue_into, write_draft, write_issue
+from flexmon.reports.settlement.deliveries import DELIVERIES
+from flexmon.reports.settlement.files import (
+    Contents,
+    refuse_to_issue_into,
+    write_draft,
+    write_issue,
+)
 from flexmon.reports.settlement.manifest import (
     DRAFT_FORMAT,
     ISSUE_FORMAT,
@@ -47,7 +55,7 @@ from flexmon.settlement.bearing import bears_on
 from flexmon.settlement.changes import changes, read_earlier
 from flexmon.settlement.ledger import as_lines, correction_tables
 from flexmon.settlement.lines import lines_of, statements
-from flexmon.settlement.tables import as_tables
+from flexmon.settlement.tables import as_tables, delivery_parts, unsettled
 from flexmon.settlement.units import Frames
 
 
@@ -68,22 +76,24 @@ class MonthToSettle:
 class _Bearing:
     """The rejected records that can bear on the months, each once however often it is read."""
 
-    def __init__(self, months: Sequence[int]) -> None:
+    def __init__(self, months: Sequence[int], lines: IO[bytes]) -> None:
         self._months, self.rejections = months, Rejections()
-        self.lines: list[bytes] = []
+        self.lines = lines
+        """A temporary file, since a writer can cause any number."""
         self.others = 0
-        self._listed = set[bytes]()
+        self._listed = set[int]()
 
     def reject(self, records: list[Rejected]) -> None:
         bearing = [each for each in records if any(bears_on(each, m) for m in self._months)]
         self.others += len(records) - len(bearing)
         for each in bearing:
-            if (line := msgspec.json.encode(each) + b"\n") not in self._listed:
+            if hash(line := msgspec.json.encode(each) + b"\n") not in self._listed:
                 self.rejections.show([each])
-                self.lines.append(line)
+                self.lines.write(line)
 
     def begin_again(self) -> None:
-        self._listed, self.others = set(self.lines), 0
+        self.lines.seek(0)
+        self._listed, self.others = set(map(hash, self.lines)), 0
 
 
 def settle_month(terms: MonthToSettle, given: MonthInput, out: Path) -> bool:
@@ -97,9 +107,10 @@ def settle_month(terms: MonthToSettle, given: MonthInput, out: Path) -> bool:
         if terms.issues:
             raise CannotRun(warning)
         say(printable(warning), "yellow", stderr=True)
-    bearing = _Bearing([terms.month, *(parse_month(each.manifest.month) for each in named)])
+    months = [terms.month, *(parse_month(each.manifest.month) for each in named)]
 
-    with ExitStack() as stack, progress() as show:
+    with ExitStack() as stack, TemporaryFile() as rejected, progress() as show:
+        bearing = _Bearing(months, rejected)
         files, history, suspensions = (
             [replace(f, copy=stack.enter_context(rereadable(f.place))) for f in some]
             for some in (given.files, terms.history, terms.suspensions)
@@ -119,8 +130,9 @@ def settle_month(terms: MonthToSettle, given: MonthInput, out: Path) -> bool:
 
         show("Writing the statements", None)
         summaries = [*worked.read_summaries, *summaries]
-        refuse_to_overwrite(summaries, out, (f"{table}.csv" for table in tables))
-        as_of, rejected = datetime.fromtimestamp(given.now_ms / 1000, UTC), b"".join(bearing.lines)
+        refuse_to_overwrite(summaries, out, (DELIVERIES, *(f"{table}.csv" for table in tables)))
+        as_of = datetime.fromtimestamp(given.now_ms / 1000, UTC)
+        contents = Contents(tables, delivery_parts(worked.settlement), rejected)
         manifest = Manifest(DRAFT_FORMAT, __version__, month, as_of, worked.settings)
         if terms.issues:
             worked.refuse_obstacles("issued")
@@ -129,12 +141,12 @@ def settle_month(terms: MonthToSettle, given: MonthInput, out: Path) -> bool:
                 worked, files + history + suspensions, named, corrections
             )
             kept = issuing.kept_for_corrections(worked, tables, lines, corrections)
-            write_issue(tables, rejected, manifest, kept, out)
+            write_issue(contents, manifest, kept, out)
         else:
-            write_draft(tables, rejected, manifest, out)
+            write_draft(contents, manifest, out)
 
     show_read_summaries(summaries)
-    show_settlement(tables, month)
+    show_settlement(tables, unsettled(worked.settlement), month)
     _show_notes(worked, named, bearing.others, given.now_ms)
     bearing.rejections.conclude(f"All are in {out / 'rejected.jsonl'}.")
     if terms.issues:

@@ -62,9 +62,9 @@ def _orders(settlement: Settlement) -> pl.DataFrame:
 
 
 def _declarations(deliveries: pl.DataFrame) -> pl.DataFrame:
-    """Only those under an agreement, since their provider may be told these figures."""
+    """They are under an agreement, so their provider may be told these figures."""
     return in_units(
-        deliveries.drop_nulls("point_brp").select(
+        deliveries.select(
             *(
                 "market",
                 "direction",

@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Collection
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from flexmon.columns import Flags, Ints, texts
 from flexmon.engine.facts.agreements import NONE
@@ -21,6 +22,7 @@ from flexmon.rules.agreements import Methodology
 from flexmon.rules.direction import is_up
 from flexmon.rules.verdict import Judgement, Reason, Verdict, without_inaccurate_baselines
 from flexmon.settlement.stakes import Stake, stakes
+from flexmon.settlement.unagreed import Unagreed
 from flexmon.settlement.withholding import ASSUMED, BEFORE_THE_FILES, PENDING, UNKNOWN
 from flexmon.state.keys import period_of, point_of
 
@@ -45,12 +47,14 @@ _SCHEMA = pl.Schema(
         **dict.fromkeys(("provider", "id", "provider_brp", "point_brp"), pl.String()),
     }
 )
+_NO_ROWS = pl.DataFrame(schema=_SCHEMA)
 
 
 class Judged(NamedTuple):
-    """A row for each declaration, and the findings that bear on them."""
+    """A row for each declaration under an agreement, the others, and the findings that matter."""
 
     rows: pl.DataFrame
+    unagreed: Unagreed
     stakes: list[Stake]
     inputs: Counter[str]
     """How many declared periods have each kind of input."""
@@ -62,20 +66,34 @@ def deliveries(
     now_ms: int,
     inaccurate: Collection[str],
     show: Show,
+    *,
+    closes: bool,
 ) -> Judged:
     """Judge the month's declarations.
 
-    Only those with a `point_brp` are under an agreement. Energy is net offtake. `inaccurate` are
-    the providers whose baselines failed this month.
+    Energy is net offtake. `inaccurate` are the providers whose baselines failed this month.
     """
-    parts, found, inputs = [pl.DataFrame(schema=_SCHEMA)], list[Stake](), Counter[str]()
+    names = pl.Series(recomputation.point_names, dtype=pl.String)
+    unagreed, agreed_so_far = Unagreed(), 0
+
+    def finished(rows: pl.DataFrame) -> pl.DataFrame:
+        return _closed(_in_words(rows, names)) if closes else _in_words(rows, names)
+
+    parts, found, inputs = [_NO_ROWS], list[Stake](), Counter[str]()
     for assessment, share in recomputation.assessments(Scope(now_ms, periods), declared_only=True):
         judged = assessment.validations
-        parts.append(_rows(judged, recomputation.lacks_earlier_input(judged), inaccurate))
+        agreed, others = _rows(judged, recomputation.lacks_earlier_input(judged), inaccurate)
+        parts.append(agreed)
+        agreed_so_far += len(agreed)
+        if len(others):
+            unagreed.add(finished(others), agreed_so_far)
         found += stakes(recomputation, assessment, inaccurate)
         inputs.update(_inputs(judged))
         show("Judging", share)
-    rows = pl.concat(parts, rechunk=True)
+    return Judged(finished(pl.concat(parts, rechunk=True)), unagreed, found, inputs)
+
+
+def _in_words(rows: pl.DataFrame, point_names: pl.Series) -> pl.DataFrame:
     unknown = (
         pl.when("lacks_earlier")
         .then(pl.lit(BEFORE_THE_FILES, UNKNOWN))
@@ -89,7 +107,7 @@ def deliveries(
         _named(Verdict, pl.col("verdict")),
         _named(Reason, pl.col("reason")),
         pl.col("provider", "id", "provider_brp", "point_brp").replace("", None),
-        metering_point=pl.Series(recomputation.point_names, dtype=pl.String)[rows["point"]],
+        metering_point=point_names[rows["point"]],
         market=pl.Series(MARKETS)[rows["market"]],
         side=pl.Series(SIDES)[rows["side"]],
         direction=pl.when(is_up(pl.col("declared_wh")))
@@ -98,10 +116,10 @@ def deliveries(
         unknown=unknown,
         unproven=pl.lit(None, UNKNOWN),
     )
-    return Judged(rows.drop("lacks_earlier", "is_assumed"), found, inputs)
+    return rows.drop("lacks_earlier", "is_assumed")
 
 
-def closed(rows: pl.DataFrame) -> pl.DataFrame:
+def _closed(rows: pl.DataFrame) -> pl.DataFrame:
     """At an issue, what a point still lacks the data for is `unproven`, and not delivered."""
     is_unproven = pl.col("unknown").is_in([ASSUMED, PENDING]).fill_null(False)
     return rows.with_columns(
@@ -122,7 +140,10 @@ def _inputs(judged: Validations) -> dict[str, int]:
     }
 
 
-def _rows(judged: Validations, lacks_earlier: Flags, inaccurate: Collection[str]) -> pl.DataFrame:
+def _rows(
+    judged: Validations, lacks_earlier: Flags, inaccurate: Collection[str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The declarations under an agreement, and the others."""
     declared, of_periods = judged.known.declared, judged.judgement
     row, others = declared.row, len(declared.uncounted)
 
@@ -147,36 +168,43 @@ def _rows(judged: Validations, lacks_earlier: Flags, inaccurate: Collection[str]
         ),
         is_submitted & (agreement != NONE) & np.isin(both.provider, texts(list(inaccurate))),
     )
+    columns: dict[str, NDArray[Any]] = {
+        "point": point_of(both.key),
+        "period": period_of(both.key),
+        "market": both.market,
+        "side": both.side,
+        "declared_wh": both.net_change_wh,
+        "delivered_wh": judgement.delivered_wh,
+        "moved_wh": column(np.abs(judged.moved_wh), 0) * judgement.is_measured,
+        "netted_wh": column(judged.netted_wh, 0) * judgement.is_measured,
+        "verdict": judgement.verdict,
+        "reason": judgement.reason,
+        "meter_wh": if_known(current.has_reading, current.meter_wh),
+        "baseline_wh": if_known(judged.has_baseline, judged.baseline_wh),
+        "measured_wh": if_known(judged.has_measurement & judged.by_telemetry, judged.measured_wh),
+        "final": judgement.final,
+        "is_submitted": is_submitted,
+        "lacks_earlier": column(lacks_earlier[row], 0) > 0,
+        "is_assumed": judgement.is_measured
+        & ~is_submitted
+        & (column(judged.derived.is_assumed[row], 0) > 0),
+        "provider": both.provider,
+        "id": both.id,
+        # The empty name that is added last is the one at NONE.
+        "provider_brp": np.append(versions.provider_brp, "")[agreement],
+        "point_brp": np.append(versions.point_brp, "")[agreement],
+    }
+    # A filtered frame would keep the texts of all the rows alive.
+    is_agreed = agreement != NONE
+    return _frame(columns, is_agreed), _frame(columns, ~is_agreed)
+
+
+def _frame(columns: dict[str, NDArray[Any]], chosen: Flags) -> pl.DataFrame:
+    if not chosen.any():
+        return _NO_ROWS
+    own = columns if chosen.all() else {name: column[chosen] for name, column in columns.items()}
     return pl.DataFrame(
-        {
-            "point": point_of(both.key),
-            "period": period_of(both.key),
-            "market": both.market,
-            "side": both.side,
-            "declared_wh": both.net_change_wh,
-            "delivered_wh": judgement.delivered_wh,
-            "moved_wh": column(np.abs(judged.moved_wh), 0) * judgement.is_measured,
-            "netted_wh": column(judged.netted_wh, 0) * judgement.is_measured,
-            "verdict": judgement.verdict,
-            "reason": judgement.reason,
-            "meter_wh": if_known(current.has_reading, current.meter_wh),
-            "baseline_wh": if_known(judged.has_baseline, judged.baseline_wh),
-            "measured_wh": if_known(
-                judged.has_measurement & judged.by_telemetry, judged.measured_wh
-            ),
-            "final": judgement.final,
-            "is_submitted": is_submitted,
-            "lacks_earlier": column(lacks_earlier[row], 0) > 0,
-            "is_assumed": judgement.is_measured
-            & ~is_submitted
-            & (column(judged.derived.is_assumed[row], 0) > 0),
-            "provider": both.provider.tolist(),
-            "id": both.id.tolist(),
-            # The empty name that is added last is the one at NONE.
-            "provider_brp": np.append(versions.provider_brp, "")[agreement].tolist(),
-            "point_brp": np.append(versions.point_brp, "")[agreement].tolist(),
-        },
-        _SCHEMA,
+        {n: c.tolist() if c.dtype == object else c for n, c in own.items()}, _SCHEMA
     )
 
 

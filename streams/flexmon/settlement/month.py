@@ -14,11 +14,12 @@ from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult, Po
 from flexmon.rules.months import periods_of
 from flexmon.rules.settlement import Order
 from flexmon.settings import Money
-from flexmon.settlement.deliveries import closed, deliveries
+from flexmon.settlement.deliveries import deliveries
 from flexmon.settlement.pooling import Outcome, PoolId, capped, month_orders, outcomes
 from flexmon.settlement.reserves import Reserves, settle_commitments, with_unordered_fcr
 from flexmon.settlement.stakes import Stake
 from flexmon.settlement.storage import Fee, StorageFees
+from flexmon.settlement.unagreed import Unagreed
 from flexmon.settlement.unordered_stakes import unordered_stakes
 from flexmon.settlement.withholding import STOPS_AN_ISSUE
 
@@ -33,6 +34,8 @@ class Settlement:
     """By period and kind, for the periods that have an order."""
     outcomes: list[Outcome]
     deliveries: pl.DataFrame
+    """The declarations under an agreement."""
+    unagreed: Unagreed
     accuracy: list[BaselineAccuracyResult]
     point_accuracy: dict[str, list[PointAccuracy]]
     missing_baselines: dict[str, dict[str, int]]
@@ -76,8 +79,10 @@ def settle(
     accuracy = recomputation.accuracy(month, history)
     inaccurate = [result.provider for result in accuracy if not result.passes]
     orders = month_orders(recomputation, periods)
-    rows, stakes, inputs = deliveries(recomputation, periods, now_ms, inaccurate, show)
-    rows = capped(closed(rows) if closes else rows, orders)
+    rows, unagreed, stakes, inputs = deliveries(
+        recomputation, periods, now_ms, inaccurate, show, closes=closes
+    )
+    rows = capped(rows, orders)
     stakes += unordered_stakes(recomputation, rows, orders, periods, now_ms)
     rows = rows.drop("point")
     ordered = list(outcomes(recomputation, rows, orders, money, periods, now_ms))
@@ -100,6 +105,7 @@ def settle(
         reserves=reserves,
         unordered=unordered,
         deliveries=rows,
+        unagreed=unagreed,
         accuracy=accuracy,
         point_accuracy={
             result.provider: recomputation.point_accuracy(month, result.provider)

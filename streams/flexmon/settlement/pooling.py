@@ -88,7 +88,7 @@ def capped(rows: pl.DataFrame, orders: dict[PoolId, list[Order]]) -> pl.DataFram
         orient="row",
     )
     rows = rows.join(ordered, POOL, how="left", maintain_order="left").with_row_index("row")
-    is_pooled = pl.col("point_brp").is_not_null() & pl.col("ordered_wh").is_not_null()
+    is_pooled = pl.col("ordered_wh").is_not_null()
     settled_wh = rows["delivered_wh"].abs().to_numpy(writable=True)
     over = (
         rows.filter(is_pooled)

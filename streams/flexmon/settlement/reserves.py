@@ -73,7 +73,7 @@ def settle_commitments(
 ) -> Reserves:
     """Pay for the periods that are over. Where no FCR is declared or ordered, it is measured."""
     reserves, ended = Reserves(), min(periods.stop, now_ms // 1000 // PERIOD_SECONDS)
-    fcr = deliveries.filter(pl.col("market") == "fcr").drop_nulls("point_brp")
+    fcr = deliveries.filter(pl.col("market") == "fcr")
     declared = set(fcr.select("metering_point", "period").iter_rows())
     for committed, results in recomputation.commitments(Scope(now_ms, range(periods.start, ended))):
         responses = dict(zip(results.keys.tolist(), results.values, strict=True))
@@ -101,9 +101,7 @@ def with_unordered_fcr(
     """Settle the FCR declarations that have no order. Rulebook 1 does so only if committed."""
     committed = {(c.point, c.period) for c in capacities if c.market == "fcr"}
     rows = rows.with_row_index("row")
-    unordered = rows.filter(
-        pl.col("market") == "fcr", pl.col("point_brp").is_not_null(), pl.col("settled_wh").is_null()
-    )
+    unordered = rows.filter(pl.col("market") == "fcr", pl.col("settled_wh").is_null())
     by_pool = defaultdict[PoolId, list[dict[str, Any]]](list)
     for row in unordered.iter_rows(named=True):
         if row["period"] >= second_from or (row["metering_point"], row["period"]) in committed:

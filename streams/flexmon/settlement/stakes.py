@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from flexmon.engine.facts.agreements import NONE
 from flexmon.engine.recomputation import Recomputation
 from flexmon.engine.verdicts.assess import Assessment
 from flexmon.records.field_types import PriceKind
@@ -53,7 +54,8 @@ def stakes(
     declared, keys, previous = judged.known.declared, judged.key, shifted(judged.key, -1)
     delivered_wh = judged.delivered.total_wh
     is_unpaid = np.isin(judged.judgement.reason, _FOR_WANT_OF_TELEMETRY)
-    for row in np.flatnonzero(np.isin(keys, list(findings)) | is_unpaid).tolist():
+    is_agreed = np.isin(np.arange(len(keys)), declared.row[declared.agreement != NONE])
+    for row in np.flatnonzero(is_agreed & (np.isin(keys, list(findings)) | is_unpaid)).tolist():
         own = findings.get(int(keys[row]), [])
         at_stake = list(_doubts(own, int(delivered_wh[row])))
         if is_unpaid[row]:

@@ -1,6 +1,6 @@
 """A settlement as the tables that its files and statements show."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
@@ -13,11 +13,11 @@ from flexmon.settlement.suspensions import suspension_tables
 from flexmon.settlement.units import Frames, in_units, table_of
 from flexmon.settlement.withholding import BEFORE_THE_FILES, PENDING
 
-_UNPROVEN = "settled as not delivered"
+_UNPROVEN, _NO_AGREEMENT, _NO_ORDER = "settled as not delivered", "no agreement", "no order"
 
 
 def as_tables(settlement: Settlement, suspensions: Sequence[Suspension] = ()) -> Frames:
-    """All but the tables that follow from the lines, which corrections add to."""
+    """All but the deliveries, and those that follow from the lines, which corrections add to."""
     return {
         **_open_items(settlement.all_outcomes),
         "pools": _pools(settlement.outcomes),
@@ -30,7 +30,6 @@ def as_tables(settlement: Settlement, suspensions: Sequence[Suspension] = ()) ->
             "period_start metering_point provider finding energy_kwh at_stake_eur text",
             sorted(settlement.stakes, key=lambda stake: (-(stake.cents or 0), *stake[:4])),
         ),
-        "deliveries": _deliveries(settlement),
         **_accuracy(settlement),
         **suspension_tables(settlement, suspensions),
         **storage_tables(settlement.fees),
@@ -80,7 +79,18 @@ def _openness(outcome: Outcome) -> tuple[str, str]:
     return "provisional", "a reading, or the month's accuracy, is still to come"
 
 
-def _deliveries(settlement: Settlement) -> pl.DataFrame:
+def unsettled(settlement: Settlement) -> pl.DataFrame:
+    """The sums of the declarations that settle nothing."""
+    unordered_wh = settlement.deliveries.filter(pl.col("settled_wh").is_null())["declared_wh"].abs()
+    sums = [
+        (_NO_AGREEMENT, settlement.unagreed.count, settlement.unagreed.declared_wh),
+        (_NO_ORDER, len(unordered_wh), unordered_wh.sum()),
+    ]
+    return table_of("status declarations declared_kwh", [row for row in sums if row[1]])
+
+
+def delivery_parts(settlement: Settlement) -> Iterator[pl.DataFrame]:
+    """The table of deliveries, in parts that fit in memory."""
     withheld = pl.DataFrame(
         [
             (*outcome.pool, True)
@@ -90,12 +100,16 @@ def _deliveries(settlement: Settlement) -> pl.DataFrame:
         {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String), "withheld": pl.Boolean},
         orient="row",
     )
-    rows = settlement.deliveries.join(withheld, POOL, how="left", maintain_order="left")
+    for rows in settlement.unagreed.among(settlement.deliveries):
+        yield _deliveries(rows.join(withheld, POOL, how="left", maintain_order="left"))
+
+
+def _deliveries(rows: pl.DataFrame) -> pl.DataFrame:
     status = (
         pl.when(pl.col("point_brp").is_null())
-        .then(pl.lit("no agreement"))
+        .then(pl.lit(_NO_AGREEMENT))
         .when(pl.col("settled_wh").is_null())
-        .then(pl.lit("no order"))
+        .then(pl.lit(_NO_ORDER))
         .when("withheld")
         .then(pl.lit("withheld"))
         .when(pl.col("unproven").is_not_null())

@@ -13,6 +13,7 @@ Frames = dict[str, pl.DataFrame]
 _DECIMALS = {"exact_eur": AMOUNT_DECIMALS, "price_eur_mwh": PRICE_DECIMALS, "_kwh": 3, "_eur": 2}
 _DECIMALS |= {"price_eur_mw_h": PRICE_DECIMALS, "_kw": 3}
 _TIMES = ("period_start", "from", "to")
+_WHOLE = ("scheme", "failed_months", "points", "periods", "missing_baselines", "declarations")
 
 
 def table_of(names: str, rows: Sequence[Iterable[Any]]) -> pl.DataFrame:
@@ -28,7 +29,7 @@ def table_of(names: str, rows: Sequence[Iterable[Any]]) -> pl.DataFrame:
 def _kind(name: str) -> type[pl.DataType]:
     if name.endswith(tuple(_DECIMALS)):
         return pl.Int128
-    if name in (*_TIMES, "scheme", "failed_months", "points", "periods", "missing_baselines"):
+    if name in (*_TIMES, *_WHOLE):
         return pl.Int64
     if name in ("provisional", "passes"):
         return pl.Boolean

@@ -63,7 +63,7 @@ def unordered_runs(
     periods: range,
 ) -> tuple[Ints, Backing] | None:
     """The keys of each run, from its first unordered declaration to its last paid period."""
-    rows = rows.select("point", "period", "point_brp", "settled_wh").drop_nulls("point_brp")
+    rows = rows.select("point", "period", "settled_wh")
     suspects = _places(rows.filter(pl.col("settled_wh").is_null()))
     opening = rows.filter(period=periods.start).join(paid.select("point"), "point", how="semi")
     earlier = recomputation.declared_before(distinct(opening["point"].to_numpy()), periods.start)

@@ -8,6 +8,7 @@ import sys
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pytest
 from confluent_kafka import Producer
@@ -161,6 +162,12 @@ async def test_an_hour_of_many_points_crowded_with_long_declarations(
     assert metrics(worker)["flexmon_verdicts", "pending"] == 0
     assert_job_survives(deployment, "replay", "--verify", "--fail-on=difference", "--out", tmp_path)
     assert_job_survives(deployment, "explain", *key(3, "P7", recently).split("|"))
+    listed, times = 0, (recently, recently + timedelta(minutes=45))
+    for month in {f"{time.astimezone(ZoneInfo('Europe/Tallinn')):%Y-%m}" for time in times}:
+        assert_job_survives(deployment, "settle", "--month", month, "--out", tmp_path / month)
+        with (tmp_path / month / "deliveries.csv").open("rb") as file:
+            listed += sum(1 for _ in file) - 1
+    assert listed == sent
 
 
 async def test_more_than_a_million_ids_from_one_writer(deployment, recently, tmp_path):

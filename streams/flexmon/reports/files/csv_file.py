@@ -15,11 +15,16 @@ def as_text(text: str) -> str:
     return re.sub(_LIKE_A_FORMULA, r"'\1", text)
 
 
-def write_csv(rows: pl.LazyFrame, path: Path) -> None:
+def write_csv(rows: pl.LazyFrame, path: Path, *, appends: bool = False) -> None:
     """Write CSV. Text that starts like a formula, or with an apostrophe, gets an apostrophe."""
     rows = rows.with_columns(
         cs.string().str.replace(_LIKE_A_FORMULA, "'${1}"),
         (cs.float() & cs.ends_with("_pct")).cast(pl.Decimal(20, 2)),
     )
-    with path.open("wb") as file:
-        rows.sink_csv(file, float_precision=3, datetime_format="%Y-%m-%dT%H:%M:%SZ")
+    with path.open("ab" if appends else "wb") as file:
+        rows.sink_csv(
+            file,
+            include_header=not file.tell(),
+            float_precision=3,
+            datetime_format="%Y-%m-%dT%H:%M:%SZ",
+        )

@@ -2,11 +2,14 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from glob import escape
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import IO, NamedTuple
+
+import polars as pl
 
 from flexmon.errors import CannotRun
 from flexmon.reports.files.csv_file import write_csv
@@ -29,25 +32,31 @@ _SHEETS = (
 )
 
 
-def write_draft(tables: Tables, rejected: bytes, manifest: Manifest, directory: Path) -> None:
+class Contents(NamedTuple):
+    """What a folder's files are written from."""
+
+    tables: Tables
+    deliveries: Iterable[pl.DataFrame]
+    rejected: IO[bytes]
+
+
+def write_draft(contents: Contents, manifest: Manifest, directory: Path) -> None:
     with _scratch(directory, _PARTIAL) as draft:
-        _write(tables, rejected, manifest, draft)
+        _write(contents, manifest, draft)
         _remove_draft(directory)
         (directory / "statements").mkdir(exist_ok=True)
         for file in (*manifest.files, MANIFEST):
             (draft / file).replace(directory / file)
 
 
-def write_issue(
-    tables: Tables, rejected: bytes, manifest: Manifest, kept: Tables, directory: Path
-) -> None:
+def write_issue(contents: Contents, manifest: Manifest, kept: Tables, directory: Path) -> None:
     """The folder appears by one rename. `kept` are for later corrections, by their files' names."""
     directory = directory.resolve()
     with _scratch(directory.parent, prefix := f".{directory.name}{_PARTIAL}") as draft:
         for file, rows in kept.items():
             (draft / file).parent.mkdir(exist_ok=True)
             rows.write_parquet(draft / file)
-        _write(tables, rejected, manifest, draft)
+        _write(contents, manifest, draft)
         for path in (*draft.rglob("*"), draft):
             _sync(path)
         refuse_to_issue_into(directory)
@@ -81,12 +90,15 @@ def _scratch(parent: Path, prefix: str) -> Iterator[Path]:
         yield draft
 
 
-def _write(tables: Tables, rejected: bytes, manifest: Manifest, draft: Path) -> None:
+def _write(contents: Contents, manifest: Manifest, draft: Path) -> None:
+    tables, deliveries, rejected = contents
     for table, rows in tables.items():
         write_csv(rows.lazy(), draft / f"{table}.csv")
-    (draft / "rejected.jsonl").write_bytes(rejected)
+    rejected.seek(0)
+    with (draft / "rejected.jsonl").open("wb") as file:
+        shutil.copyfileobj(rejected, file)
     write_workbook({n: tables[n].lazy() for n in _SHEETS if n in tables}, draft / "settlement.xlsx")
-    statements = write_statements(tables, draft, manifest)
+    statements = write_statements(tables, deliveries, draft, manifest)
     if manifest.issue:
         manifest.issue.statements = statements
     write_manifest(manifest, draft)

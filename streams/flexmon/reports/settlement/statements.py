@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from hashlib import blake2b
 from pathlib import Path
@@ -11,6 +11,7 @@ import polars as pl
 
 from flexmon.reports.files.csv_file import write_csv
 from flexmon.reports.html.pages import write_page
+from flexmon.reports.settlement.deliveries import write_deliveries
 from flexmon.reports.settlement.manifest import Manifest, Statement
 from flexmon.reports.settlement.sums import (
     CORRECTIONS,
@@ -42,7 +43,7 @@ _MEANINGS = {
 # The tables that a party also gets as files, with the ends of their names.
 _FILES = {
     "lines": "",
-    "deliveries": ".deliveries",
+    "verdicts": ".deliveries",  # The page has the sums, and the file has every row.
     "reserves": ".reserves",
     "corrections": ".corrections",
     "storage_points": ".storage",
@@ -64,14 +65,20 @@ _OWNERS = {
     "open_items": "provider",
     "standing": "provider",
     "point_accuracy": "provider",
-    "deliveries": "provider",
     "reserves": "provider",
     "overlaps": "provider",
 }
 
 
-def write_statements(tables: Tables, directory: Path, manifest: Manifest) -> list[Statement]:
+def write_statements(
+    tables: Tables, deliveries: Iterable[pl.DataFrame], directory: Path, manifest: Manifest
+) -> list[Statement]:
     (directory / "statements").mkdir(exist_ok=True)
+    parties = list(_by_party(tables))
+    paths = {
+        p: directory / "statements" / f"{name}{_FILES['verdicts']}.csv" for p, name, _ in parties
+    }
+    verdicts = write_deliveries(deliveries, directory, paths)
     heading = {
         "month": manifest.month,
         "as_of": manifest.as_of,
@@ -80,7 +87,8 @@ def write_statements(tables: Tables, directory: Path, manifest: Manifest) -> lis
         "unnamed_note": UNNAMED_NOTE,
     }
     statements = []
-    for party, name, own in _by_party(tables):
+    for party, name, own in parties:
+        own["verdicts"] = verdicts.filter(provider=party).drop("provider")
         total = Decimal(own["statement"]["amount_eur"].sum())
         number = _number(manifest, party, total) if manifest.issue else None
         files = {
@@ -89,7 +97,8 @@ def write_statements(tables: Tables, directory: Path, manifest: Manifest) -> lis
             if table == "lines" or len(own.get(table, ()))
         }
         for file, rows in files.items():
-            write_csv(rows.lazy(), directory / "statements" / file)
+            if file != paths[party].name:
+                write_csv(rows.lazy(), directory / "statements" / file)
         statements.append(statement := Statement(party, number, total, [f"{name}.html", *files]))
         write_page(
             "statement.html",
@@ -117,8 +126,7 @@ def _by_party(tables: Tables) -> Iterator[tuple[str, str, dict[str, pl.DataFrame
         for name, owner in _OWNERS.items()
         if name in shown
     }
-    # Anyone can put a name in a declaration. That alone does not make a party.
-    parties = {str(p) for table, parts in split.items() if table != "deliveries" for (p,) in parts}
+    parties = {str(party) for parts in split.values() for (party,) in parts}
     for party, name in sorted(_file_names(parties).items()):
         own = {
             t: parts.get((party,), shown[t].clear().drop(_OWNERS[t])) for t, parts in split.items()
@@ -151,18 +159,9 @@ def _for_the_page(own: Tables) -> dict[str, pl.DataFrame]:
         "lines": without_empty_columns(lines),
         "reserves": reserve_sums(own["reserves"]),
         "open_stores": open_storage(own["storage_points"]),
-        "verdicts": _verdicts(own["deliveries"]),
         **{name: in_the_guides_words(own[name]) for name in ("storage_points", "storage_totals")},
         **{name: corrections_shown(own[name]) for name in CORRECTIONS if name in own},
     }
-
-
-def _verdicts(deliveries: pl.DataFrame) -> pl.DataFrame:
-    return (
-        deliveries.group_by("status", "verdict", "reason")
-        .agg(pl.len().alias("declarations"), pl.sum("declared_kwh", "delivered_kwh", "settled_kwh"))
-        .sort("status", "verdict", "reason")
-    )
 
 
 def _file_names(parties: set[str]) -> dict[str, str]:

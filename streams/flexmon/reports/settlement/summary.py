@@ -12,7 +12,7 @@ _WORST, _WORST_OF_ALL = 3, 8
 _CORRECTIONS_LISTED = 12
 
 
-def show_settlement(tables: Tables, month: str) -> None:
+def show_settlement(tables: Tables, unsettled: pl.DataFrame, month: str) -> None:
     tables = {**tables, **operators_sums(tables)}
     say(f"\nStatement for {month}; a positive amount is received from the operator", "bold")
     if len(tables["statement"]):
@@ -33,11 +33,7 @@ def show_settlement(tables: Tables, month: str) -> None:
         say(f"  {RESERVES_NOTE}", "dim")
     title = "Pools that are not final, as listed in open_items.csv"
     show_table(tables["open_sums"], "open_items", title)
-    unsettled = tables["deliveries"].filter(pl.col("status").is_in(["no agreement", "no order"]))
-    by_cause = unsettled.group_by("status").agg(
-        pl.len().alias("declarations"), pl.sum("declared_kwh")
-    )
-    show_table(by_cause.sort("status"), "deliveries", "Declarations that settle nothing")
+    show_table(unsettled, "deliveries", "Declarations that settle nothing")
     show_table(tables["overlaps"], "overlaps", "Overlapping agreements")
     _show_standing(tables)
     show_table(tables["storage_totals"], "storage_totals", "Storage fee")
