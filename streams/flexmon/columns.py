@@ -31,7 +31,7 @@ class Columns:
             rows = np.flatnonzero(rows)  # Once, and not for each column.
         return type(self)(**{name: column[rows] for name, column in self.columns.items()})
 
-    def put(self, rows: Ints | Flags, other: Self) -> None:
+    def put(self, rows: Ints | Flags | slice, other: Self) -> None:
         for name, column in self.columns.items():
             column[rows] = other.columns[name]
 

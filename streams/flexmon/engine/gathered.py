@@ -32,6 +32,8 @@ from flexmon.state.tables import UNSAVED_ROWS, Tables
 
 _PERIODS_AT_ONCE = 20_000
 _PAGES_AT_ONCE = 64
+_DECLARED_PAGES_AT_ONCE = 256
+"""Few of a page's periods are declared, and each assessment has a fixed cost."""
 
 
 class Gathered:
@@ -99,7 +101,8 @@ class Gathered:
         totals, done = self._facts.totals, 0
         hours = range(periods.start // PERIODS_PER_HOUR, (periods.stop - 1) // PERIODS_PER_HOUR + 1)
         all_pages = [page for page in totals.all_pages() if _hour(page) in hours]
-        for pages in _whole_hours(all_pages):
+        at_once = _DECLARED_PAGES_AT_ONCE if declared_only else _PAGES_AT_ONCE
+        for pages in _whole_hours(all_pages, at_once):
             done += len(pages)
             keys = totals.keys_of(pages)
             keys = keys[(period_of(keys) >= periods.start) & (period_of(keys) < periods.stop)]
@@ -208,11 +211,11 @@ def _hour(page: int) -> int:
     return hour_of(page << PAGE_BITS)
 
 
-def _whole_hours(all_pages: list[int]) -> Iterator[list[int]]:
+def _whole_hours(all_pages: list[int], at_once: int) -> Iterator[list[int]]:
     pages: list[int] = []
     for _, hour in groupby(all_pages, _hour):
         pages += hour
-        if len(pages) >= _PAGES_AT_ONCE:
+        if len(pages) >= at_once:
             yield pages
             pages = []
     if pages:

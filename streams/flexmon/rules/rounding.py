@@ -39,5 +39,6 @@ def in_parts(values: Floats, parts: int) -> Ints:
 
 
 def nearest(value: Fraction) -> int:
-    whole = int(abs(value) + Fraction(1, 2))
-    return -whole if value < 0 else whole
+    above, below = map(int, value.as_integer_ratio())
+    whole = (2 * abs(above) + below) // (2 * below)
+    return -whole if above < 0 else whole

@@ -72,8 +72,7 @@ class PagedTable(Generic[T]):
         if not (known := places > 0).all():
             self._add(rows.take(~known))
             rows, places = rows.take(known), places[known]
-        for name, column in self._rows.columns.items():
-            column[places] = rows.columns[name]
+        self._rows.put(places, rows)
 
     def replace(self, keys: Ints, rows: T | None = None) -> None:
         """Remove every row of these keys, and put `rows` in their place."""
@@ -142,10 +141,10 @@ class PagedTable(Generic[T]):
     def _add(self, rows: T) -> None:
         start, self._used = self._used, self._used + len(rows)
         if self._used > len(self._rows):
-            room = self._kind.blank(np.zeros(self._used * 3 // 2 - start, np.int64))
-            self._rows = self._kind.concat([self._rows.take(slice(start)), room])
-        for name, column in self._rows.columns.items():
-            column[start : self._used] = rows.columns[name]
+            grown = self._kind.blank(np.zeros(self._used * 3 // 2, np.int64))
+            grown.put(slice(start), self._rows.take(slice(start)))
+            self._rows = grown
+        self._rows.put(slice(start, self._used), rows)
         order = np.argsort(rows.key, kind="stable")
         at = np.searchsorted(self._keys, rows.key[order])
         self._keys = np.insert(self._keys, at, rows.key[order])
