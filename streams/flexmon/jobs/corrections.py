@@ -102,6 +102,7 @@ def correct(
     ledgers = pl.concat(pl.read_parquet(each.read(LEDGER)) for each in named)
     due = ledger_of(month, lines_of(today.all_outcomes), tables["storage_points"])
     latest = max((e for e in named if file in e.issue.sha256), key=lambda e: e.issue.issued_at)
-    causes = Causes(pl.read_parquet(latest.read(file)), basis := basis_of(today, tables))
+    basis = basis_of(today, tables).collect()
+    causes = Causes(pl.read_parquet(latest.read(file)), basis)
     rows = differences(ledgers.filter(pl.col("month") == month), due, causes)
     return Correction(month, rows, basis, worked.plan, today.inputs)

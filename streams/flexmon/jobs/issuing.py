@@ -59,13 +59,13 @@ def record_of(
 
 def kept_for_corrections(
     worked: WorkedOut, tables: Frames, lines: pl.DataFrame, corrections: Sequence[Correction]
-) -> Frames:
+) -> dict[str, pl.LazyFrame]:
     month = month_name(worked.settlement.month)
     own = ledger_of(month, lines, tables["storage_points"])
     return {
-        LEDGER: pl.concat([own, *(each.rows.select(COLUMNS) for each in corrections)]),
+        LEDGER: pl.concat([own, *(each.rows.select(COLUMNS) for each in corrections)]).lazy(),
         basis_file(month): basis_of(worked.settlement, tables),
-        **{basis_file(each.month): each.basis for each in corrections if len(each.rows)},
+        **{basis_file(each.month): each.basis.lazy() for each in corrections if len(each.rows)},
     }
 
 

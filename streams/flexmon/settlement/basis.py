@@ -13,7 +13,7 @@ GROUP = ["kind", "period_start", "party", "market", "direction", "storage_point"
 KEYS = [*GROUP, "name", "side", "id"]
 
 
-def basis_of(settlement: Settlement, tables: Frames) -> pl.DataFrame:
+def basis_of(settlement: Settlement, tables: Frames) -> pl.LazyFrame:
     """A row for each thing, with its `KEYS` and the facts that its kind has."""
     prices = table_of(
         "period_start market price_eur_mwh",
@@ -34,15 +34,16 @@ def basis_of(settlement: Settlement, tables: Frames) -> pl.DataFrame:
         market="role",
         storage_point="metering_point",
     )
-    parts = {
+    parts: dict[str, pl.DataFrame | pl.LazyFrame] = {
         "order": _orders(settlement),
-        "declaration": _declarations(settlement.deliveries),
+        "declaration": _declarations(settlement.deliveries.agreed.scan()),
         "commitment": commitments,
         "price": prices,
         "store": stores,
     }
     return pl.concat(
-        (rows.with_columns(kind=pl.lit(kind)) for kind, rows in parts.items()), how="diagonal"
+        (rows.lazy().with_columns(kind=pl.lit(kind)) for kind, rows in parts.items()),
+        how="diagonal",
     ).select(*KEYS, pl.exclude(KEYS))
 
 
@@ -61,7 +62,7 @@ def _orders(settlement: Settlement) -> pl.DataFrame:
     return rows.with_columns(id=place.cast(pl.String))
 
 
-def _declarations(deliveries: pl.DataFrame) -> pl.DataFrame:
+def _declarations(deliveries: pl.LazyFrame) -> pl.LazyFrame:
     """They are under an agreement, so their provider may be told these figures."""
     return in_units(
         deliveries.select(

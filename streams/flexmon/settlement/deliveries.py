@@ -21,8 +21,8 @@ from flexmon.records.rows import NOT_GIVEN
 from flexmon.rules.agreements import Methodology
 from flexmon.rules.direction import is_up
 from flexmon.rules.verdict import Judgement, Reason, Verdict, without_inaccurate_baselines
+from flexmon.settlement.delivery_book import DeliveryBook
 from flexmon.settlement.stakes import Stake, stakes
-from flexmon.settlement.unagreed import Unagreed
 from flexmon.settlement.withholding import ASSUMED, BEFORE_THE_FILES, PENDING, UNKNOWN
 from flexmon.state.keys import period_of, point_of
 
@@ -51,10 +51,9 @@ _NO_ROWS = pl.DataFrame(schema=_SCHEMA)
 
 
 class Judged(NamedTuple):
-    """A row for each declaration under an agreement, the others, and the findings that matter."""
+    """The declarations with their deliveries, and the findings that matter."""
 
-    rows: pl.DataFrame
-    unagreed: Unagreed
+    book: DeliveryBook
     stakes: list[Stake]
     inputs: Counter[str]
     """How many declared periods have each kind of input."""
@@ -74,23 +73,20 @@ def deliveries(
     Energy is net offtake. `inaccurate` are the providers whose baselines failed this month.
     """
     names = pl.Series(recomputation.point_names, dtype=pl.String)
-    unagreed, agreed_so_far = Unagreed(), 0
 
     def finished(rows: pl.DataFrame) -> pl.DataFrame:
         return _closed(_in_words(rows, names)) if closes else _in_words(rows, names)
 
-    parts, found, inputs = [_NO_ROWS], list[Stake](), Counter[str]()
+    book, found, inputs = DeliveryBook(finished), list[Stake](), Counter[str]()
+    book.add(_NO_ROWS, _NO_ROWS)
     for assessment, share in recomputation.assessments(Scope(now_ms, periods), declared_only=True):
         judged = assessment.validations
-        agreed, others = _rows(judged, recomputation.lacks_earlier_input(judged), inaccurate)
-        parts.append(agreed)
-        agreed_so_far += len(agreed)
-        if len(others):
-            unagreed.add(finished(others), agreed_so_far)
+        book.add(*_rows(judged, recomputation.lacks_earlier_input(judged), inaccurate))
         found += stakes(recomputation, assessment, inaccurate)
         inputs.update(_inputs(judged))
         show("Judging", share)
-    return Judged(finished(pl.concat(parts, rechunk=True)), unagreed, found, inputs)
+    book.end_part()
+    return Judged(book, found, inputs)
 
 
 def _in_words(rows: pl.DataFrame, point_names: pl.Series) -> pl.DataFrame:

@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import polars as pl
-
 from flexmon.engine.facts.agreements import Overlap
 from flexmon.engine.portfolios.providers import History
 from flexmon.engine.recomputation import Recomputation
@@ -15,11 +13,12 @@ from flexmon.rules.months import periods_of
 from flexmon.rules.settlement import Order
 from flexmon.settings import Money
 from flexmon.settlement.deliveries import deliveries
-from flexmon.settlement.pooling import Outcome, PoolId, capped, month_orders, outcomes
+from flexmon.settlement.delivery_book import DeliveryBook
+from flexmon.settlement.pooling import Outcome, PoolId, Pools, month_orders
 from flexmon.settlement.reserves import Reserves, settle_commitments, with_unordered_fcr
 from flexmon.settlement.stakes import Stake
 from flexmon.settlement.storage import Fee, StorageFees
-from flexmon.settlement.unagreed import Unagreed
+from flexmon.settlement.unordered import Footprint
 from flexmon.settlement.unordered_stakes import unordered_stakes
 from flexmon.settlement.withholding import STOPS_AN_ISSUE
 
@@ -33,9 +32,7 @@ class Settlement:
     prices: dict[int, dict[str, int]]
     """By period and kind, for the periods that have an order."""
     outcomes: list[Outcome]
-    deliveries: pl.DataFrame
-    """The declarations under an agreement."""
-    unagreed: Unagreed
+    deliveries: DeliveryBook
     accuracy: list[BaselineAccuracyResult]
     point_accuracy: dict[str, list[PointAccuracy]]
     missing_baselines: dict[str, dict[str, int]]
@@ -79,17 +76,20 @@ def settle(
     accuracy = recomputation.accuracy(month, history)
     inaccurate = [result.provider for result in accuracy if not result.passes]
     orders = month_orders(recomputation, periods)
-    rows, unagreed, stakes, inputs = deliveries(
+    book, stakes, inputs = deliveries(
         recomputation, periods, now_ms, inaccurate, show, closes=closes
     )
-    rows = capped(rows, orders)
-    stakes += unordered_stakes(recomputation, rows, orders, periods, now_ms)
-    rows = rows.drop("point")
-    ordered = list(outcomes(recomputation, rows, orders, money, periods, now_ms))
-    show("Judging the reserves", None)
-    reserves = settle_commitments(recomputation, rows, orders, periods, now_ms)
-    second_from = recomputation.rulebooks.second_from
-    rows, unordered = with_unordered_fcr(rows, reserves.capacities, second_from)
+    pools, reserves, footprint = Pools(orders, periods, now_ms), Reserves(), Footprint()
+    unordered: list[Outcome] = []
+    for some, rows in book.whole_periods(periods):
+        show("Settling the pools and the reserves", (some.start - periods.start) / len(periods))
+        rows = pools.add(rows)
+        footprint.add(rows)
+        capacities = settle_commitments(recomputation, reserves, rows, orders, some, now_ms)
+        rows, fcr = with_unordered_fcr(rows, capacities, recomputation.rulebooks.second_from)
+        unordered += fcr
+        book.settle(rows)
+    stakes += unordered_stakes(recomputation, footprint, orders, periods, now_ms)
     overlaps = recomputation.overlaps()
     inputs.update(
         storage.inputs,
@@ -101,11 +101,10 @@ def settle(
         month=month,
         orders=orders,
         prices={period: recomputation.price_at(period) for period in {p.period for p in orders}},
-        outcomes=ordered,
+        outcomes=list(pools.outcomes(recomputation, money)),
         reserves=reserves,
         unordered=unordered,
-        deliveries=rows,
-        unagreed=unagreed,
+        deliveries=book,
         accuracy=accuracy,
         point_accuracy={
             result.provider: recomputation.point_accuracy(month, result.provider)

@@ -80,13 +80,83 @@ def month_orders(recomputation: Recomputation, periods: range) -> dict[PoolId, l
     return dict(sorted(found.items()))
 
 
-def capped(rows: pl.DataFrame, orders: dict[PoolId, list[Order]]) -> pl.DataFrame:
-    """Add `settled_wh`: each delivery's unsigned share of its pool, or null if it has no pool."""
-    ordered = pl.DataFrame(
-        [(*pool, sum(order.energy_wh for order in own)) for pool, own in orders.items()],
-        {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String), "ordered_wh": pl.Int64},
-        orient="row",
+class Pools:
+    """Adds up the deliveries of a month's pools, and then settles each."""
+
+    def __init__(self, orders: dict[PoolId, list[Order]], month: range, now_ms: int) -> None:
+        self._orders, self._month, self._now_ms = orders, month, now_ms
+        self._ordered = pl.DataFrame(
+            [(*pool, sum(order.energy_wh for order in own)) for pool, own in orders.items()],
+            {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String), "ordered_wh": pl.Int64},
+            orient="row",
+        )
+        self._declared: dict[Any, _Declared] = {}
+
+    def add(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Take all the deliveries of some periods, and give them back with their `settled_wh`."""
+        is_open = self._now_ms < self._month.stop * PERIOD_SECONDS * 1000
+        rows = _capped(rows, self._ordered)
+        self._declared |= _by_pool(rows, accuracy_is_open=is_open)
+        return rows
+
+    def outcomes(self, recomputation: Recomputation, money: Money) -> Iterator[Outcome]:
+        buy_reference = as_price(money.buy_reference) if money.socialise_purchases else None
+        passed = has_passed(deadline_ms(np.array(self._month)), self._now_ms).tolist()
+        agreed = _ProvidersBrps(recomputation)
+        for pool, own in self._orders.items():
+            declared = self._declared.get(pool, _Declared())
+            provider_brps = dict(sorted(declared.by_provider_brp.items())) or agreed.at(pool)
+            terms = Pool(
+                pool.provider,
+                pool.market,
+                pool.direction == "up",
+                own,
+                declared.deliveries,
+                provider_brps,
+                recomputation.price_at(pool.period),
+                buy_reference,
+            )
+            yield _outcome(pool, terms, declared, is_due=passed[pool.period - self._month.start])
+
+
+def _outcome(pool: PoolId, terms: Pool, declared: _Declared, *, is_due: bool) -> Outcome:
+    sums, provider_brps = declared.sums, terms.provider_brps
+    ordered_wh = sum(order.energy_wh for order in terms.orders)
+    brps = {*provider_brps, *(delivery.point_brp for delivery in declared.deliveries)}
+    status = pools.status(
+        declarations=len(declared.deliveries),
+        pending=sums["unknown_count"],
+        provisional=sums["provisional"],
+        deadline_passed=is_due,
     )
+    awaits_declarations = status == "pending" and not declared.deliveries
+    outcome = Outcome(
+        pool=pool,
+        ordered_wh=ordered_wh,
+        brps=brps,
+        delivered_wh=pools.counted_wh(ordered_wh, sums["known_wh"]),
+        netted_wh=sums["netted_wh"],
+        short_wh=pools.shortfall_range_wh(
+            ordered_wh, sums["known_wh"], None if awaits_declarations else sums["unknown_wh"]
+        ),
+        provisional=status == "provisional",
+        unproven=first_cause(declared.unproven),
+    )
+    if status == "pending":
+        outcome.withheld = first_cause(declared.unknown) or "no declaration has come yet"
+    elif not declared.deliveries and len(provider_brps) != 1:
+        lacking = "several BRPs" if provider_brps else "no agreement"
+        outcome.withheld = f"the provider has {lacking} in this period"
+    else:
+        try:
+            outcome.lines = lines(terms)
+        except MissingPrice as missing:
+            outcome.withheld = missing_price(missing)
+    return outcome
+
+
+def _capped(rows: pl.DataFrame, ordered: pl.DataFrame) -> pl.DataFrame:
+    """Add `settled_wh`: each delivery's unsigned share of its pool, or null if it has no pool."""
     rows = rows.join(ordered, POOL, how="left", maintain_order="left").with_row_index("row")
     is_pooled = pl.col("ordered_wh").is_not_null()
     settled_wh = rows["delivered_wh"].abs().to_numpy(writable=True)
@@ -103,67 +173,6 @@ def capped(rows: pl.DataFrame, orders: dict[PoolId, list[Order]]) -> pl.DataFram
     return rows.with_columns(settled_wh=pl.when(is_pooled).then(pl.Series(settled_wh))).drop(
         "row", "ordered_wh"
     )
-
-
-def outcomes(
-    recomputation: Recomputation,
-    rows: pl.DataFrame,
-    orders: dict[PoolId, list[Order]],
-    money: Money,
-    month: range,
-    now_ms: int,
-) -> Iterator[Outcome]:
-    by_pool = _by_pool(rows, accuracy_is_open=now_ms < month.stop * PERIOD_SECONDS * 1000)
-    buy_reference = as_price(money.buy_reference) if money.socialise_purchases else None
-    passed = has_passed(deadline_ms(np.array(month)), now_ms).tolist()
-    agreed = _ProvidersBrps(recomputation)
-    for pool, own in orders.items():
-        declared = by_pool.get(pool, _Declared())
-        sums, ordered_wh = declared.sums, sum(order.energy_wh for order in own)
-        provider_brps = dict(sorted(declared.by_provider_brp.items())) or agreed.at(pool)
-        brps = {*provider_brps, *(delivery.point_brp for delivery in declared.deliveries)}
-        status = pools.status(
-            declarations=len(declared.deliveries),
-            pending=sums["unknown_count"],
-            provisional=sums["provisional"],
-            deadline_passed=passed[pool.period - month.start],
-        )
-        awaits_declarations = status == "pending" and not declared.deliveries
-        outcome = Outcome(
-            pool=pool,
-            ordered_wh=ordered_wh,
-            brps=brps,
-            delivered_wh=pools.counted_wh(ordered_wh, sums["known_wh"]),
-            netted_wh=sums["netted_wh"],
-            short_wh=pools.shortfall_range_wh(
-                ordered_wh, sums["known_wh"], None if awaits_declarations else sums["unknown_wh"]
-            ),
-            provisional=status == "provisional",
-            unproven=first_cause(declared.unproven),
-        )
-        if status == "pending":
-            outcome.withheld = first_cause(declared.unknown) or "no declaration has come yet"
-        elif not declared.deliveries and len(provider_brps) != 1:
-            lacking = "several BRPs" if provider_brps else "no agreement"
-            outcome.withheld = f"the provider has {lacking} in this period"
-        else:
-            prices = recomputation.price_at(pool.period)
-            try:
-                outcome.lines = lines(
-                    Pool(
-                        pool.provider,
-                        pool.market,
-                        pool.direction == "up",
-                        own,
-                        declared.deliveries,
-                        provider_brps,
-                        prices,
-                        buy_reference,
-                    )
-                )
-            except MissingPrice as missing:
-                outcome.withheld = missing_price(missing)
-        yield outcome
 
 
 def _by_pool(rows: pl.DataFrame, *, accuracy_is_open: bool) -> dict[Any, _Declared]:

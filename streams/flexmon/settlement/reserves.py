@@ -66,15 +66,19 @@ class Reserves:
 
 def settle_commitments(
     recomputation: Recomputation,
+    reserves: Reserves,
     deliveries: pl.DataFrame,
     ordered: Collection[PoolId],
     periods: range,
     now_ms: int,
-) -> Reserves:
-    """Pay for the periods that are over. Where no FCR is declared or ordered, it is measured."""
-    reserves, ended = Reserves(), min(periods.stop, now_ms // 1000 // PERIOD_SECONDS)
+) -> list[Capacity]:
+    """Pay for those of the periods that are over, and give what that adds to `reserves`.
+
+    Where no FCR is declared or ordered, it is measured.
+    """
+    before, ended = len(reserves.capacities), min(periods.stop, now_ms // 1000 // PERIOD_SECONDS)
     fcr = deliveries.filter(pl.col("market") == "fcr")
-    declared = set(fcr.select("metering_point", "period").iter_rows())
+    declared = set(fcr.select("metering_point", "period").unique().iter_rows())
     for committed, results in recomputation.commitments(Scope(now_ms, range(periods.start, ended))):
         responses = dict(zip(results.keys.tolist(), results.values, strict=True))
         measured = {key: each for key, each in responses.items() if each.market == "fcr"}
@@ -92,24 +96,34 @@ def settle_commitments(
             is_undeclared = each.market == "fcr" and (each.point, each.period) not in declared
             if is_undeclared and point_brp and key in measured:
                 _correct(reserves, pool, point_brp, measured.pop(key), ordered)
-    return reserves
+    return reserves.capacities[before:]
 
 
 def with_unordered_fcr(
     rows: pl.DataFrame, capacities: list[Capacity], second_from: int
 ) -> tuple[pl.DataFrame, list[Outcome]]:
     """Settle the FCR declarations that have no order. Rulebook 1 does so only if committed."""
-    committed = {(c.point, c.period) for c in capacities if c.market == "fcr"}
-    rows = rows.with_row_index("row")
-    unordered = rows.filter(pl.col("market") == "fcr", pl.col("settled_wh").is_null())
+    is_unordered = (pl.col("market") == "fcr") & pl.col("settled_wh").is_null()
+    if not rows.select(is_unordered.any()).item():
+        return rows, []
+    committed = pl.DataFrame(
+        list({(c.point, c.period, True) for c in capacities if c.market == "fcr"}),
+        {"metering_point": pl.String, "period": pl.Int64, "is_committed": pl.Boolean},
+        orient="row",
+    )
+    rows = rows.join(committed, ["metering_point", "period"], "left", maintain_order="left")
+    counts = (pl.col("period") >= second_from) | pl.col("is_committed").is_not_null()
+    sums = (
+        rows.filter(is_unordered & counts)
+        .group_by(*POOL, "point_brp", "final", "unknown", "unproven")
+        .agg(pl.sum("delivered_wh"))
+    )
     by_pool = defaultdict[PoolId, list[dict[str, Any]]](list)
-    for row in unordered.iter_rows(named=True):
-        if row["period"] >= second_from or (row["metering_point"], row["period"]) in committed:
-            by_pool[PoolId(*(row[name] for name in POOL))].append(row)
-    is_settled = pl.col("row").is_in([row["row"] for own in by_pool.values() for row in own])
-    settled_wh = pl.when(is_settled).then(pl.col("delivered_wh").abs()).otherwise("settled_wh")
+    for row in sums.iter_rows(named=True):
+        by_pool[PoolId(*(row[name] for name in POOL))].append(row)
+    settled_wh = pl.when(is_unordered & counts).then(pl.col("delivered_wh").abs())
     outcomes = [_of_declarations(pool, own) for pool, own in sorted(by_pool.items())]
-    return rows.with_columns(settled_wh=settled_wh).drop("row"), outcomes
+    return rows.with_columns(settled_wh=settled_wh.otherwise("settled_wh")), outcomes
 
 
 def _of_declarations(pool: PoolId, rows: list[dict[str, Any]]) -> Outcome:

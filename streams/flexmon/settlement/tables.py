@@ -81,12 +81,10 @@ def _openness(outcome: Outcome) -> tuple[str, str]:
 
 def unsettled(settlement: Settlement) -> pl.DataFrame:
     """The sums of the declarations that settle nothing."""
-    unordered_wh = settlement.deliveries.filter(pl.col("settled_wh").is_null())["declared_wh"].abs()
-    sums = [
-        (_NO_AGREEMENT, settlement.unagreed.count, settlement.unagreed.declared_wh),
-        (_NO_ORDER, len(unordered_wh), unordered_wh.sum()),
-    ]
-    return table_of("status declarations declared_kwh", [row for row in sums if row[1]])
+    book = settlement.deliveries
+    sums = {_NO_AGREEMENT: book.without_agreement, _NO_ORDER: book.without_order}
+    rows = [(status, own.count, own.declared_wh) for status, own in sums.items() if own.count]
+    return table_of("status declarations declared_kwh", rows)
 
 
 def delivery_parts(settlement: Settlement) -> Iterator[pl.DataFrame]:
@@ -100,7 +98,7 @@ def delivery_parts(settlement: Settlement) -> Iterator[pl.DataFrame]:
         {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String), "withheld": pl.Boolean},
         orient="row",
     )
-    for rows in settlement.unagreed.among(settlement.deliveries):
+    for rows in settlement.deliveries.parts():
         yield _deliveries(rows.join(withheld, POOL, how="left", maintain_order="left"))
 
 

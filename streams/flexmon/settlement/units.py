@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 
 from flexmon.rules.money import AMOUNT_DECIMALS, PRICE_DECIMALS
 from flexmon.rules.periods import PERIOD_SECONDS
 
+Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 Frames = dict[str, pl.DataFrame]
 _DECIMALS = {"exact_eur": AMOUNT_DECIMALS, "price_eur_mwh": PRICE_DECIMALS, "_kwh": 3, "_eur": 2}
 _DECIMALS |= {"price_eur_mw_h": PRICE_DECIMALS, "_kw": 3}
@@ -36,9 +37,9 @@ def _kind(name: str) -> type[pl.DataType]:
     return pl.Float64 if name.endswith("_pct") else pl.String
 
 
-def in_units(rows: pl.DataFrame) -> pl.DataFrame:
+def in_units(rows: Frame) -> Frame:
     columns = []
-    for name in rows.columns:
+    for name in rows.collect_schema():
         if name in _TIMES:
             columns.append((pl.col(name) * PERIOD_SECONDS * 1000).cast(pl.Datetime("ms", "UTC")))
         elif scale := next((n for end, n in _DECIMALS.items() if name.endswith(end)), 0):

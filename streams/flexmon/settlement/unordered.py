@@ -13,9 +13,45 @@ from flexmon.records.inputs.commitments import WAYS
 from flexmon.rules.direction import is_up
 from flexmon.rules.verdict import NO_REASON
 from flexmon.settlement.pooling import POOL, PoolId, month_orders
-from flexmon.state.keys import key_at, key_of, period_of, place_of
+from flexmon.settlement.spool import Spool
+from flexmon.state.keys import key_at, key_of, period_of, place_of, point_of
 
 _POOL_TYPES = {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String)}
+
+
+class Footprint:
+    """Where a month has declarations, and which of them are paid on a derived baseline."""
+
+    def __init__(self) -> None:
+        self._declared, self._paid = Spool(), Spool()
+
+    def add(self, rows: pl.DataFrame) -> None:
+        """`rows` are deliveries, with a `settled_wh` only where they have an order."""
+        own = rows.lazy().with_columns(
+            place=pl.Series(place_of(key_of(rows["point"].to_numpy(), rows["period"].to_numpy())))
+        )
+        is_paid = (pl.col("settled_wh") > 0) & ~pl.col("is_submitted")
+        paid = own.filter(is_paid).group_by("place", "point", *POOL).agg(pl.sum("settled_wh"))
+        self._paid.add(paid.collect())
+        self._declared.add(
+            own.select("place", is_ordered=pl.col("settled_wh").is_not_null()).collect()
+        )
+
+    def places(self) -> tuple[Ints, Ints, Ints]:
+        """At the points that are paid: all the places, those that lack an order, and the paid."""
+        ends = distinct(np.concatenate([p["place"].to_numpy() for p in self._paid.parts("place")]))
+        points, places, suspects = distinct(point_of(key_at(ends))), [ends], [ends[:0]]
+        for rows in self._declared.parts() if len(ends) else ():
+            own, is_ordered = (column.to_numpy() for column in rows)
+            matters = np.isin(point_of(key_at(own)), points)
+            places.append(distinct(own[matters]))
+            suspects.append(distinct(own[matters & ~is_ordered]))
+        return distinct(np.concatenate(places)), distinct(np.concatenate(suspects)), ends
+
+    def paid(self, keys: Ints) -> pl.DataFrame:
+        """What is settled in these periods, by point and pool."""
+        wanted = pl.DataFrame({"place": place_of(keys)})
+        return pl.concat(rows.join(wanted, "place", "semi") for rows in self._paid.parts())
 
 
 class Backing:
@@ -57,20 +93,19 @@ def pools_of(declared: Declared) -> pl.DataFrame:
 
 def unordered_runs(
     recomputation: Recomputation,
-    rows: pl.DataFrame,
-    paid: pl.DataFrame,
+    footprint: Footprint,
     ordered: Collection[PoolId],
     periods: range,
 ) -> tuple[Ints, Backing] | None:
     """The keys of each run, from its first unordered declaration to its last paid period."""
-    rows = rows.select("point", "period", "settled_wh")
-    suspects = _places(rows.filter(pl.col("settled_wh").is_null()))
-    opening = rows.filter(period=periods.start).join(paid.select("point"), "point", how="semi")
-    earlier = recomputation.declared_before(distinct(opening["point"].to_numpy()), periods.start)
+    places, suspects, ends = footprint.places()
+    keys = key_at(places)
+    opening = point_of(keys[period_of(keys) == periods.start])
+    earlier = recomputation.declared_before(opening, periods.start)
     if not len(suspects) + len(earlier):
         return None
     first, before = int(period_of(earlier).min(initial=periods.start)), place_of(earlier)
-    places, ends = np.union1d(_places(rows), before), _places(paid)
+    places = np.union1d(places, before)
     suspects = np.union1d(suspects, before)
     places = _between(places, suspects, ends)
     if not len(places):
@@ -79,7 +114,7 @@ def unordered_runs(
     earlier_orders = month_orders(recomputation, range(first, periods.start))
     backing, unbacked = Backing(recomputation, [*earlier_orders, *ordered]), [places[:0]]
     for declared in recomputation.declarations(key_at(np.intersect1d(places, suspects))):
-        unbacked.append(place_of(declared.counted.key[~backing.of(declared)]))
+        unbacked.append(distinct(place_of(declared.counted.key[~backing.of(declared)])))
     places = _between(places, np.concatenate(unbacked), ends)
     return (key_at(places), backing) if len(places) else None
 
@@ -94,7 +129,3 @@ def _between(places: Ints, begins: Ints, ends: Ints) -> Ints:
     last = np.maximum.reduceat(np.where(np.isin(places, ends), index, -1), starts)
     first, last = (np.repeat(each, run_lengths(starts, len(places))) for each in (first, last))
     return places[(first <= index) & (index <= last) & (first < last)]
-
-
-def _places(rows: pl.DataFrame) -> Ints:
-    return distinct(place_of(key_of(rows["point"].to_numpy(), rows["period"].to_numpy())))

@@ -17,7 +17,7 @@ from flexmon.rules.money import cents
 from flexmon.rules.periods import PERIOD_SECONDS
 from flexmon.settlement.pooling import POOL, PoolId
 from flexmon.settlement.stakes import Stake
-from flexmon.settlement.unordered import pools_of, unordered_runs
+from flexmon.settlement.unordered import Footprint, pools_of, unordered_runs
 from flexmon.state.keys import period_of, point_of
 
 
@@ -37,19 +37,15 @@ class _Shift(Columns):
 
 def unordered_stakes(
     recomputation: Recomputation,
-    rows: pl.DataFrame,
+    footprint: Footprint,
     ordered: Collection[PoolId],
     periods: range,
     now_ms: int,
 ) -> Iterator[Stake]:
-    """`rows` are the month's deliveries, with a `settled_wh` only where they have an order."""
-    is_paid = (pl.col("settled_wh") > 0) & ~pl.col("is_submitted")
-    paid = rows.lazy().filter(is_paid).select("point", *POOL, "settled_wh").collect()
-    found = unordered_runs(recomputation, rows, paid, ordered, periods) if len(paid) else None
-    if found is None:
+    if (found := unordered_runs(recomputation, footprint, ordered, periods)) is None:
         return
     keys, backing = found
-    shifts = _Shifts(recomputation)
+    shifts, paid = _Shifts(recomputation), footprint.paid(keys)
     for assessment in recomputation.assessed(keys, Scope(now_ms)):
         judged = assessment.validations
         shift = shifts.along(judged, backing.of(judged.known.declared))

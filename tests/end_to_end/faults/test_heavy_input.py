@@ -10,12 +10,23 @@ from itertools import pairwise
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import polars as pl
 import pytest
 from confluent_kafka import Producer
 
 from tests.support.commands import environment
 from tests.support.kafka import eventually, metrics
-from tests.support.records import declaration, encoded, key, sample, steady, telemetry
+from tests.support.records import (
+    agreement,
+    declaration,
+    encoded,
+    key,
+    order,
+    price,
+    sample,
+    steady,
+    telemetry,
+)
 
 GIGABYTE_KB = 1_000_000
 LONG_AGO = datetime(2000, 1, 2, tzinfo=UTC)
@@ -168,6 +179,33 @@ async def test_an_hour_of_many_points_crowded_with_long_declarations(
         with (tmp_path / month / "deliveries.csv").open("rb") as file:
             listed += sum(1 for _ in file) - 1
     assert listed == sent
+
+
+async def test_a_provider_crowds_its_own_points_with_long_declarations(deployment, tmp_path):
+    """Half of them are in one period. Their ids alone take 600 MB."""
+    await deployment.create_topics()
+    points, ids = [f"P{n}" for n in range(300)], [f"{n:\U0001f50b>256}" for n in range(1000)]
+    crowded = [*((0, point) for point in points), *((period, "P0") for period in range(1, 301))]
+    kinds = "imbalance", "day_ahead"
+    await deployment.produce(
+        *(agreement(point=point) for point in points),
+        order(0, 1000, 300),
+        *(price(0, kind, 100) for kind in kinds),
+    )
+    declarations = (
+        declaration(period, -1, point=point, id=id_, market="fcr" if period % 2 else "mfrr")
+        for period, point in crowded
+        for id_ in ids
+    )
+    unescaped = ((t, json.dumps(record, ensure_ascii=False).encode()) for t, record in declarations)
+    sent = await asyncio.to_thread(flood, deployment, unescaped)
+    assert_job_survives(deployment, "settle", "--month=2026-01", "--issue", "--out", tmp_path / "1")
+    listed = pl.scan_csv(tmp_path / "1/deliveries.csv").select(pl.len()).collect().item()
+    basis = pl.scan_parquet(tmp_path / "1/basis/2026-01.parquet").filter(kind="declaration")
+    assert listed == basis.select(pl.len()).collect().item() == sent
+    # With no telemetry, the whole order is an imbalance.
+    statement = pl.read_csv(tmp_path / "1/statement.csv")
+    assert statement.filter(item="imbalance")["amount_eur"].to_list() == [-100]
 
 
 async def test_more_than_a_million_ids_from_one_writer(deployment, recently, tmp_path):

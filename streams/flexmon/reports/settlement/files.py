@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from glob import escape
 from pathlib import Path
@@ -26,6 +26,8 @@ from flexmon.reports.settlement.statements import write_statements
 from flexmon.reports.settlement.sums import Tables
 
 _PARTIAL = ".partial-"
+_ROW_GROUP = 20_000
+"""A group is in memory whole, and its ids may be long."""
 _SHEETS = (
     *("statement", "baseline_accuracy", "storage", "operator", "findings", "open_items"),
     *("standing", "storage_totals", "statement_changes", "corrections"),
@@ -49,13 +51,15 @@ def write_draft(contents: Contents, manifest: Manifest, directory: Path) -> None
             (draft / file).replace(directory / file)
 
 
-def write_issue(contents: Contents, manifest: Manifest, kept: Tables, directory: Path) -> None:
+def write_issue(
+    contents: Contents, manifest: Manifest, kept: Mapping[str, pl.LazyFrame], directory: Path
+) -> None:
     """The folder appears by one rename. `kept` are for later corrections, by their files' names."""
     directory = directory.resolve()
     with _scratch(directory.parent, prefix := f".{directory.name}{_PARTIAL}") as draft:
         for file, rows in kept.items():
             (draft / file).parent.mkdir(exist_ok=True)
-            rows.write_parquet(draft / file)
+            rows.sink_parquet(draft / file, row_group_size=_ROW_GROUP)
         _write(contents, manifest, draft)
         for path in (*draft.rglob("*"), draft):
             _sync(path)
