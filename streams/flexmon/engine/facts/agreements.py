@@ -153,15 +153,16 @@ class Agreements:
         versions = self.versions
         edges = versions.key.searchsorted(np.arange(points.max(initial=0) + 2))
         starts, counts = edges[points], np.diff(edges)[points]
-        if (counts == 1).all():
-            rows, found = np.arange(len(points)), starts
-        else:
-            rows, found = np.repeat(np.arange(len(points)), counts), ranges(starts, counts)
-        hours = last_hours if isinstance(last_hours, int) else last_hours[rows]
+        rows, found, hours = np.arange(len(points)), starts, last_hours
+        if not (counts == 1).all():
+            rows, found = np.repeat(rows, counts), ranges(starts, counts)
+            periods, hours = periods[rows], hours if isinstance(hours, int) else hours[rows]
         stands = (versions.from_hour[found] <= hours) & (hours < versions.until_hour[found])
+        valid = stands & is_valid(versions.first[found], versions.end[found], periods)
+        if valid.all():
+            return ValidAgreements(versions, counts > 0, rows, found)
         has_any = np.zeros(len(points), bool)
         has_any[rows[stands]] = True
-        valid = stands & is_valid(versions.first[found], versions.end[found], periods[rows])
         return ValidAgreements(versions, has_any, rows[valid], found[valid])
 
     def overlaps(self, points: Points) -> Iterator[Overlap]:

@@ -72,8 +72,8 @@ def score(
     """The error terms of methodology 1, keyed by point, with their periods and agreements."""
     valid = agreements.valid_in(metered.point, metered.period, metered.last_hour)
     rows, owners = valid.of_each_provider()
-    is_scored = valid.methodology(owners) == Methodology.SUBMITTED
-    rows, owners = rows[is_scored], owners[is_scored]
+    if not (is_scored := valid.versions.methodology[owners] == Methodology.SUBMITTED).all():
+        rows, owners = rows[is_scored], owners[is_scored]
     if not np.array_equal(rows, np.arange(len(metered))):
         metered = metered.take(rows)
     columns, changes_wh = metered.columns, _declared_changes_wh(metered, rulebooks)

@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from glob import escape
 from pathlib import Path
@@ -101,8 +102,12 @@ def _write(contents: Contents, manifest: Manifest, draft: Path) -> None:
     rejected.seek(0)
     with (draft / "rejected.jsonl").open("wb") as file:
         shutil.copyfileobj(rejected, file)
-    write_workbook({n: tables[n].lazy() for n in _SHEETS if n in tables}, draft / "settlement.xlsx")
-    statements = write_statements(tables, deliveries, draft, manifest)
+    sheets = {name: tables[name].lazy() for name in _SHEETS if name in tables}
+    # The workbook keeps Python busy, while the deliveries keep polars busy.
+    with ThreadPoolExecutor(1) as thread:
+        workbook = thread.submit(write_workbook, sheets, draft / "settlement.xlsx")
+        statements = write_statements(tables, deliveries, draft, manifest)
+    workbook.result()
     if manifest.issue:
         manifest.issue.statements = statements
     write_manifest(manifest, draft)
