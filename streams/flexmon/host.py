@@ -4,7 +4,9 @@ import ctypes
 import fcntl
 import gc
 import platform
+import resource
 import socket
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +15,7 @@ from pathlib import Path
 from flexmon.errors import CannotRun
 
 LOOPBACK = "127.0.0.1"
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def now_ms() -> int:
@@ -49,6 +51,22 @@ def exclusive_directory(path: Path, user: str) -> Iterator[Path]:
         yield path
 
 
+def memory_bytes() -> int:
+    """What this process has in memory. Without /proc, it is the most that it has had."""
+    try:
+        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
+    except OSError:
+        unit = 1 if sys.platform == "darwin" else 1024
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+
+
+def release_memory() -> None:
+    """Hand back what `tune_memory` lets the process keep."""
+    gc.collect()
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def tune_memory() -> None:
     """Tune the garbage collector and malloc for large batches.
 
@@ -62,3 +80,4 @@ def tune_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+        mallopt(_M_ARENA_MAX, 1)  # Or each thread would keep that much for itself.

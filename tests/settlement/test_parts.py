@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from flexmon import disk_table
 from flexmon.engine import gathered
-from flexmon.settlement import delivery_book
 from tests.settlement.test_fair_pay import prices, site
 from tests.settlement.test_unordered import BOTH, at_stake, held_at_a_peak
 from tests.support.records import agreement, declaration, order, reading, steady
@@ -14,7 +14,7 @@ from tests.support.reserves import commitment, frequency, response
 @pytest.fixture(autouse=True)
 def a_part_for_each_period_of_a_point(monkeypatch):
     monkeypatch.setattr(gathered, "_PERIODS_AT_ONCE", 1)
-    monkeypatch.setattr(delivery_book, "_PART_BYTES", 0)
+    monkeypatch.setattr(disk_table, "PART_BYTES", 1)
 
 
 def test_a_pool_is_capped_across_parts(settle):

@@ -9,7 +9,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from flexmon.settlement import grid
+from flexmon.settlement import energy_grids, grid
 from tests.support.bulky import make_bulky
 from tests.support.commands import setting_flags
 from tests.support.random_market import random_market, some_rules
@@ -32,7 +32,7 @@ def test_a_random_market(settle, monkeypatch, seed):
     if seed % 7 > 3:
         make_bulky(monkeypatch, usual_rows=seed % 2)
     if seed % 3:
-        monkeypatch.setattr(grid, "_GRID_POINTS", seed % 3)
+        monkeypatch.setattr(energy_grids, "GRID_POINTS", seed % 3)
     chance, (settings, market) = random.Random(seed), some_rules(seed, NIGHT)
     records = random_market(chance, 130, range(2, 6), start=NIGHT)
     records.append(("prices", records[0][1] | {"period_start": "2026-02-01T00:00:00+02:00"}))

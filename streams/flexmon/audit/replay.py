@@ -84,7 +84,7 @@ class Replay:
         # Other dates cannot be left out here: they decide what has expired.
         if (chosen := self._selection.points) is not None and decoded.input.is_about_points:
             decoded = decoded.only(np.flatnonzero([point in chosen for point in decoded.keys]))
-        refused = [each for part in target.in_steps(decoded) for each in target.ingest(part, dirty)]
+        refused = target.ingest(decoded, dirty)
         for listener in self.listeners:
             listener(decoded, refused)
         return malformed + crowded_out + refused

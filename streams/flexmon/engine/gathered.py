@@ -1,6 +1,6 @@
 """All the input of a job, and what it says before any rule is applied."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -11,7 +11,7 @@ from flexmon.engine.facts.agreements import AgreementVersions, Overlap
 from flexmon.engine.facts.commitments import Committed
 from flexmon.engine.facts.declarations import Declared
 from flexmon.engine.facts.dirty_periods import DirtyPeriods
-from flexmon.engine.facts.steps import first_step
+from flexmon.engine.facts.steps import in_steps, leading_in_pages
 from flexmon.engine.facts.totals import Metered
 from flexmon.engine.portfolios.providers import StoredOrder
 from flexmon.engine.portfolios.stage import PortfolioStage
@@ -26,14 +26,16 @@ from flexmon.rules.periods import PERIODS_PER_HOUR
 from flexmon.rules.rulebook import Rulebooks
 from flexmon.settings import Rules
 from flexmon.state.head import Head
-from flexmon.state.keys import PAGE_BITS, hour_of, key_of, period_of, shifted
-from flexmon.state.store import Store
-from flexmon.state.tables import UNSAVED_ROWS, Tables
+from flexmon.state.keys import PAGE_BITS, POINTS_PER_PAGE, hour_of, key_of, period_of, shifted
+from flexmon.state.store import NEVER, Store
+from flexmon.state.tables import Tables
 
 _PERIODS_AT_ONCE = 20_000
 _PAGES_AT_ONCE = 64
 _DECLARED_PAGES_AT_ONCE = 256
 """Few of a page's periods are declared, and each assessment has a fixed cost."""
+_LOADED_AT_ONCE = 1024
+_WIDEST_HOUR_PAGES = 256
 
 
 class Gathered:
@@ -42,9 +44,9 @@ class Gathered:
     Nothing expires here, but records are refused just as a worker refuses them.
     """
 
-    def __init__(self, rules: Rules, unsaved_rows: int = UNSAVED_ROWS) -> None:
+    def __init__(self, rules: Rules) -> None:
         self.rules, self.rulebooks = rules, Rulebooks.of(rules)
-        self._tables = Tables(Store(), unsaved_rows)
+        self._tables, self._has_saved = Tables(Store()), False
         alone = Publisher(Head(1, rules.deciding), Placement("", 0, lambda _: 0))
         self._stages = Stages(self._tables, rules, alone)
         self._facts, self._assessor = self._stages.facts, self._stages.assessor
@@ -69,16 +71,12 @@ class Gathered:
             )
         if decoded.batch.source.file is not None and decoded.input in (TELEMETRY, METER_READINGS):
             self._note_measured(decoded.rows.period)
-        rejected = self._stages.ingest(decoded, dirty or DirtyPeriods())
-        self._bound_memory()
+        rejected = []
+        # Until something is saved, there are no pages to load.
+        for step in in_steps(self._facts, decoded, _LOADED_AT_ONCE if self._has_saved else NEVER):
+            rejected += self._stages.ingest(step, dirty or DirtyPeriods())
+            self._bound_memory()
         return rejected
-
-    def in_steps(self, decoded: Decoded) -> Iterator[Decoded]:
-        """Cut a topic's records into the parts to ingest, one after another."""
-        while (step := first_step(self._facts, decoded)) < len(decoded.keys):
-            yield decoded.only(np.arange(step))
-            decoded = decoded.only(np.arange(step, len(decoded.keys)))
-        yield decoded
 
     def finish(self) -> None:
         """End the input. Every feed calls this after its last record."""
@@ -96,18 +94,26 @@ class Gathered:
     def keys_of(self, points: Sequence[str], periods: Ints) -> Ints:
         return key_of(self._facts.points.number(points), periods)
 
+    @property
+    def has_wide_hours(self) -> bool:
+        """Whether there are so many points that an hour of them may not fit in memory."""
+        return len(self.point_names) > _WIDEST_HOUR_PAGES * POINTS_PER_PAGE
+
     def keys(self, periods: range, *, declared_only: bool = False) -> Iterator[tuple[Ints, float]]:
-        """The periods that have any record, whole hours at a time, with the share done."""
+        """The periods that have any record, in order of hour, with the share done.
+
+        They come whole hours at a time, unless `has_wide_hours`.
+        """
         totals, done = self._facts.totals, 0
         hours = range(periods.start // PERIODS_PER_HOUR, (periods.stop - 1) // PERIODS_PER_HOUR + 1)
         all_pages = [page for page in totals.all_pages() if _hour(page) in hours]
         at_once = _DECLARED_PAGES_AT_ONCE if declared_only else _PAGES_AT_ONCE
-        for pages in _whole_hours(all_pages, at_once):
+        for pages in _in_groups(all_pages, at_once, int if self.has_wide_hours else _hour):
             done += len(pages)
             keys = totals.keys_of(pages)
             keys = keys[(period_of(keys) >= periods.start) & (period_of(keys) < periods.stop)]
             yield (
-                keys[totals.get(keys).was_declared] if declared_only else keys,
+                self._declared_among(keys) if declared_only else keys,
                 done / len(all_pages),
             )
             self._bound_memory()
@@ -120,14 +126,12 @@ class Gathered:
         for some in self._in_order(keys):
             yield self._facts.declared(self._facts.totals.get(some))
 
-    def declared_before(self, points: Ints, period: int) -> Ints:
+    def declared_before(self, points: Ints, period: int) -> Iterator[Ints]:
         """The keys of the unbroken series of declared periods that lead up to this one."""
-        keys = key_of(points, np.array([period]))
-        found = [keys[:0]]
-        while len(keys := shifted(keys, -1)):
-            found.append(keys := keys[self._facts.totals.get(keys).was_declared])
-            self._bound_memory()
-        return np.concatenate(found)
+        for keys in self._in_order(key_of(points, np.array([period]))):
+            while len(keys := self._declared_among(shifted(keys, -1))):
+                yield keys
+                self._bound_memory()
 
     def committed(self, keys: Ints) -> Committed:
         return self._facts.committed(keys)
@@ -188,10 +192,20 @@ class Gathered:
     def replaced_declarations(self) -> int:
         return self._facts.replaced_declarations
 
+    def _declared_among(self, keys: Ints) -> Ints:
+        return keys[self._facts.totals.flags("was_declared", keys)]
+
     def _in_order(self, keys: Ints) -> Iterator[Ints]:
-        for some in self._in_parts(keys[np.lexsort((keys, period_of(keys)))]):
-            yield some
-            self._bound_memory()
+        """In order of time, and in parts that fit in memory with the pages that they are in."""
+        return self._in_few_pages(keys[np.lexsort((keys, period_of(keys)))])
+
+    def _in_few_pages(self, keys: Ints) -> Iterator[Ints]:
+        for part in self._in_parts(keys):
+            left = part
+            while count := leading_in_pages(left, _DECLARED_PAGES_AT_ONCE):
+                yield left[:count]
+                left = left[count:]
+                self._bound_memory()
 
     def _in_parts(self, keys: Ints) -> Iterator[Ints]:
         for start in range(0, len(keys), _PERIODS_AT_ONCE):
@@ -205,16 +219,19 @@ class Gathered:
     def _bound_memory(self) -> None:
         if self._tables.is_full:
             self._tables.save()
+            self._has_saved = True
 
 
 def _hour(page: int) -> int:
     return hour_of(page << PAGE_BITS)
 
 
-def _whole_hours(all_pages: list[int], at_once: int) -> Iterator[list[int]]:
+def _in_groups(
+    all_pages: list[int], at_once: int, whole: Callable[[int], int]
+) -> Iterator[list[int]]:
     pages: list[int] = []
-    for _, hour in groupby(all_pages, _hour):
-        pages += hour
+    for _, own in groupby(all_pages, whole):
+        pages += own
         if len(pages) >= at_once:
             yield pages
             pages = []

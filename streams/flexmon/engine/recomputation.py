@@ -13,6 +13,7 @@ from flexmon.engine.findings.stage import FindingsStage
 from flexmon.engine.gathered import Gathered
 from flexmon.engine.inspection import Inspection
 from flexmon.engine.portfolios.providers import History, point_accuracy
+from flexmon.engine.reordering import in_order
 from flexmon.engine.reserves.stage import ReserveStage
 from flexmon.engine.stage import Scope
 from flexmon.engine.verdicts.assess import Assessment
@@ -24,29 +25,38 @@ from flexmon.rules.accuracy import MONTHS_LOOKED_BACK
 from flexmon.rules.agreements import Methodology
 from flexmon.rules.months import month_name, periods_of
 from flexmon.rules.verdict import Reason
-from flexmon.state.keys import key_of, period_of, point_of, shifted
+from flexmon.state.keys import MAX_POINTS, key_of, period_of, point_of, shifted
 
 
 class Recomputation(Gathered):
     """Answers a job's questions about the results of the input that it has gathered."""
 
+    _ranks: Ints = np.empty(0, np.int64)
+
     def results(self, scope: Scope) -> Iterator[tuple[ResultsByOutput, float]]:
         """Every current value, in order of period and then point, with the share done. Ask once."""
-        for assessment, share in self.assessments(scope):
-            yield self._recompute(assessment, scope), share
-        yield {o: found for stage in self._stages for o, found in stage.finish(scope).items()}, 1
+        found = ((self._recompute(each, scope), share) for each, share in self.assessments(scope))
+        yield from in_order(found, self.places) if self.has_wide_hours else found
+        yield from in_order(((each, 1) for each in self._silences(scope)), self.places)
+        yield from ((each, 1) for stage in self._stages for each in stage.finish(scope))
 
     def assessments(
         self, scope: Scope, *, declared_only: bool = False
     ) -> Iterator[tuple[Assessment, float]]:
+        """Each is in order of `places`. So are they all, unless `has_wide_hours`."""
         if self.rulebooks.uses("observed", "held", "delivered"):
             for keys, _ in self.keys(range(scope.periods.stop), declared_only=True):
                 carry_forward(self._assessor, keys, scope.now_ms, "never")
-        rank = np.argsort(np.argsort(texts(self.point_names)))
         for keys, share in self.keys(scope.periods, declared_only=declared_only):
-            keys = keys[np.lexsort((rank[point_of(keys)], period_of(keys)))]
+            keys = keys[np.argsort(self.places(keys))]
             for some in self._in_parts(keys):
                 yield self._assessor.assess(some, scope.now_ms, live=scope.live), share
+
+    def places(self, keys: Ints) -> Ints:
+        """A number for each key that counts up by period, and then by the point's name."""
+        if len(self._ranks) != len(self.point_names):
+            self._ranks = np.argsort(np.argsort(texts(self.point_names)))
+        return period_of(keys) * MAX_POINTS + self._ranks[point_of(keys)]
 
     def assessed(self, keys: Ints, scope: Scope) -> Iterator[Assessment]:
         """These periods again, in order of time. Go through `assessments` first."""
@@ -55,7 +65,7 @@ class Recomputation(Gathered):
 
     def fit_to_inspect(self, keys: Ints) -> Iterator[Ints]:
         """Cut periods into parts that fit in memory together with the period before each."""
-        for part in self._in_parts(keys):
+        for part in self._in_few_pages(keys):
             yield from (shifted(before, 1) for before in self._in_parts(shifted(part, -1)))
 
     def inspect(self, keys: Ints, scope: Scope) -> Inspection:
@@ -129,15 +139,15 @@ class Recomputation(Gathered):
 
     def changes_after_ms(self, keys: Ints, now_ms: int) -> Ints:
         """When time alone may next change each period's results."""
-        found = [each.changes_after_ms for each in self._assessor.in_slices(keys, now_ms)]
-        self._bound_memory()
-        return np.concatenate(found)
+        found = (self._assessor.assess(some, now_ms) for some in self._in_few_pages(keys))
+        return np.concatenate([keys[:0], *(each.changes_after_ms for each in found)])
 
     def runs_begin(self, periods: range) -> int:
         """The first period of any run of activations that goes on into these, and bears on them."""
         facts, first = self._facts, periods.start
         keys = key_of(np.arange(len(self.point_names)), np.array([first]))
-        if not len(keys := keys[facts.totals.get(keys).was_declared]):
+        keys = np.concatenate([keys[:0], *map(self._declared_among, self._in_few_pages(keys))])
+        if not len(keys):
             return first
         # A submitted baseline rests on nothing before it.
         derives = np.zeros(len(self.point_names), bool)
@@ -146,12 +156,20 @@ class Recomputation(Gathered):
             (methodology,) = facts.declared_sums(facts.totals.get(own), lambda d: [d.methodology])
             derives[point_of(own[methodology != Methodology.SUBMITTED])] = True
         earlier = self.declared_before(point_of(keys)[derives[point_of(keys)]], first)
-        return int(period_of(earlier).min(initial=first))
+        return min((int(period_of(keys).min()) for keys in earlier), default=first)
 
     def has_silence(self, periods: range, now_ms: int) -> bool:
         """Whether a point that is silent now has been so since one of these periods."""
         began = period_of(self._facts.last_samples.silent_keys(now_ms))
         return bool(((began >= periods.start) & (began < periods.stop)).any())
+
+    def _silences(self, scope: Scope) -> Iterator[ResultsByOutput]:
+        """Those that begin in a period with no record, which was not assessed."""
+        keys = np.sort(self._facts.last_samples.silent_keys(scope.now_ms))
+        periods = period_of(keys)
+        keys = keys[(periods >= scope.periods.start) & (periods < scope.periods.stop)]
+        for some in self._in_few_pages(keys):
+            yield self._stages[FindingsStage].unwritten(some, scope)
 
     def _recompute(self, assessment: Assessment, scope: Scope) -> ResultsByOutput:
         found = (stage.recompute(assessment, scope) for stage in self._stages)

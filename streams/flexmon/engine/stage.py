@@ -1,5 +1,6 @@
 """The interface of a stage: one family of results, which a worker and a job both drive."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -95,6 +96,6 @@ class Stage:
         """The current values of these periods."""
         return {}
 
-    def finish(self, scope: Scope) -> ResultsByOutput:
-        """The current values that belong to no assessed period, or that need all of them."""
-        return {}
+    def finish(self, scope: Scope) -> Iterable[ResultsByOutput]:
+        """The current values that belong to no point, a few at a time."""
+        return ()

@@ -6,15 +6,15 @@ chunk takes the ordinary way.
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import Any
 
 import msgspec
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from flexmon.ahead import one_ahead
 from flexmon.columns import Flags, Floats, Ints, Texts, texts
 from flexmon.formats.containers.delimited import Delimited
 from flexmon.formats.containers.text import Lines
@@ -38,7 +38,6 @@ from flexmon.records.points import check_point
 from flexmon.records.rows import NOT_GIVEN
 from flexmon.records.times import parse_time
 
-T = TypeVar("T")
 _ENERGIES = ("consumption_kwh", "production_kwh")
 _FIELDS = {
     METER_READINGS: (*_ENERGIES, "estimated"),
@@ -71,23 +70,11 @@ def read_with_short_cut(
     parts = (
         (frame is not None and fast.file_batch(chunk, frame))
         or table.cut(chunk, layout.header, layout.places)
-        for chunk, frame in _one_ahead(
+        for chunk, frame in one_ahead(
             (chunk, fast.parse(chunk)) for chunk in table.chunks(_CHUNK_SCALE)
         )
     )
     return cells.read_parts(parts, series, continuous=continuous)
-
-
-def _one_ahead(items: Iterator[T]) -> Iterator[T]:
-    """Produce each next item in a thread.
-
-    Reading and parsing need no interpreter lock, so they overlap with the rest.
-    """
-    with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, items, None)
-        while (item := coming.result()) is not None:
-            coming = thread.submit(next, items, None)
-            yield item
 
 
 class _FastChunks:

@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
-import polars as pl
 
+from flexmon import host
 from flexmon.audit.manifest import Plan
+from flexmon.disk_table import DiskTable
 from flexmon.errors import CannotRun
 from flexmon.jobs.month import MonthInput, work_out
 from flexmon.progress import Show
 from flexmon.records.outputs.rejected import Reject
+from flexmon.reports.settlement.kept import read_kept
 from flexmon.reports.settlement.manifest import LEDGER, Issued, basis_file, issued_in, open_issued
 from flexmon.rules.months import parse_month
 from flexmon.settings import Money, Rules
@@ -28,8 +30,8 @@ class Correction(NamedTuple):
     """What one issued month differs by today, and the basis that it then stands on."""
 
     month: str
-    rows: pl.DataFrame
-    basis: pl.DataFrame
+    rows: DiskTable
+    basis: DiskTable
     plan: Plan | None
     inputs: Counter[str]
 
@@ -89,6 +91,7 @@ def correct(
     asked = msgspec.structs.asdict(msgspec.convert(settings, Rules))
     money = msgspec.convert(settings, Money)
     worked = work_out(parse_month(month), given, asked, money, reject, show, closes=True)
+    host.release_memory()
     today = worked.settlement
     had = {kind for each in named for kind in each.issue.input_counts.get(month, ())}
     if lacking := sorted(had - today.inputs.keys()):
@@ -99,10 +102,10 @@ def correct(
     worked.refuse_obstacles("corrected")
 
     tables, file = as_tables(today), basis_file(month)
-    ledgers = pl.concat(pl.read_parquet(each.read(LEDGER)) for each in named)
-    due = ledger_of(month, lines_of(today.all_outcomes), tables["storage_points"])
+    ledgers = (rows for each in named for rows in read_kept(each, LEDGER))
+    paid = DiskTable(rows.filter(month=month) for rows in ledgers)
+    due = ledger_of(month, lines_of(today.outcomes.entries), tables["storage_points"])
     latest = max((e for e in named if file in e.issue.sha256), key=lambda e: e.issue.issued_at)
-    basis = basis_of(today, tables).collect()
-    causes = Causes(pl.read_parquet(latest.read(file)), basis)
-    rows = differences(ledgers.filter(pl.col("month") == month), due, causes)
+    basis = basis_of(today, tables)
+    rows = differences(paid, due, Causes(read_kept(latest, file), basis.parts()))
     return Correction(month, rows, basis, worked.plan, today.inputs)

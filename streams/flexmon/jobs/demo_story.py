@@ -33,7 +33,7 @@ from flexmon.settings import Money, Rules
 from flexmon.settlement.lines import lines_of, statements
 from flexmon.settlement.month import settle
 from flexmon.settlement.storage import StorageFees
-from flexmon.settlement.tables import as_tables, unsettled
+from flexmon.settlement.tables import as_tables, long_tables, unsettled
 from flexmon.topics.inputs import by_input
 
 _FOLLOWED = (ENERGY, VALIDATIONS, IMBALANCES, PORTFOLIO_IMBALANCES)
@@ -84,8 +84,9 @@ def conclude(portfolio: list[Site], now_ms: int, report: Path) -> None:
         settlement = settle(
             recomputation, storage, month, now_ms, Money(), {}, unseen, closes=False
         )
-    tables = statements(lines_of(settlement.all_outcomes)) | as_tables(settlement)
-    show_settlement(tables, unsettled(settlement), month_name(month))
+    lines = lines_of(settlement.outcomes.entries)
+    tables, long = statements(lines) | as_tables(settlement), long_tables(settlement, lines)
+    show_settlement(tables, long, unsettled(settlement), month_name(month))
 
 
 def _recomputed(portfolio: list[Site], now_ms: int) -> Recomputation:

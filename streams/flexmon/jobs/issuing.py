@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import msgspec
-import polars as pl
 
 from flexmon import host
+from flexmon.disk_table import DiskTable
 from flexmon.errors import CannotRun
 from flexmon.formats.input_file import FileArgument
 from flexmon.jobs.corrections import Correction, issued_beside
@@ -58,14 +58,16 @@ def record_of(
 
 
 def kept_for_corrections(
-    worked: WorkedOut, tables: Frames, lines: pl.DataFrame, corrections: Sequence[Correction]
-) -> dict[str, pl.LazyFrame]:
+    worked: WorkedOut, tables: Frames, lines: DiskTable, corrections: Sequence[Correction]
+) -> dict[str, DiskTable]:
     month = month_name(worked.settlement.month)
-    own = ledger_of(month, lines, tables["storage_points"])
+    ledger = ledger_of(month, lines, tables["storage_points"])
+    for rows in (rows for each in corrections for rows in each.rows.parts(*COLUMNS)):
+        ledger.add(rows)
     return {
-        LEDGER: pl.concat([own, *(each.rows.select(COLUMNS) for each in corrections)]).lazy(),
+        LEDGER: ledger,
         basis_file(month): basis_of(worked.settlement, tables),
-        **{basis_file(each.month): each.basis.lazy() for each in corrections if len(each.rows)},
+        **{basis_file(each.month): each.basis for each in corrections if len(each.rows)},
     }
 
 

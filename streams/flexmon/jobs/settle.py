@@ -1,27 +1,26 @@
 """`settle`: a month and its corrections, written as a draft or as an issue."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from tempfile import TemporaryFile
-from typing import IO
 
 import msgspec
 import polars as pl
 
-from flexmon import __version__
+from flexmon import __version__, host
 from flexmon.audit.stated_rules import Asked
+from flexmon.disk_table import DiskTable
 from flexmon.errors import CannotRun
 from flexmon.formats.input_file import FileArgument, rereadable
 from flexmon.formats.side_tables.accuracy_history import read_history
 from flexmon.formats.side_tables.suspensions import read_suspensions
 from flexmon.jobs import issuing
+from flexmon.jobs.bearing import BearingRejections
 from flexmon.jobs.corrections import Correction, correct, named_issues, overlooked
 from flexmon.jobs.destination import refuse_to_overwrite
 from flexmon.jobs.month import MonthInput, WorkedOut, work_out
-from flexmon.records.outputs.rejected import Rejected
 from flexmon.reports.settlement.deliveries import DELIVERIES
 from flexmon.reports.settlement.files import (
     Contents,
@@ -40,22 +39,22 @@ from flexmon.reports.settlement.manifest import (
 )
 from flexmon.reports.settlement.summary import show_settlement
 from flexmon.reports.terminal.console import (
-    Rejections,
     printable,
     progress,
     say,
     show_read_summaries,
 )
 from flexmon.reports.terminal.summary import show_replaced
+from flexmon.rules.accuracy import Suspension
 from flexmon.rules.months import month_name, parse_month, periods_of
 from flexmon.rules.periods import PERIOD_SECONDS
 from flexmon.rules.rulebook import described
 from flexmon.settings import Money
-from flexmon.settlement.bearing import bears_on
 from flexmon.settlement.changes import changes, read_earlier
 from flexmon.settlement.ledger import as_lines, correction_tables
-from flexmon.settlement.lines import lines_of, statements
-from flexmon.settlement.tables import as_tables, delivery_parts, unsettled
+from flexmon.settlement.lines import lines_of, statements, with_more
+from flexmon.settlement.month import Settlement
+from flexmon.settlement.tables import as_tables, delivery_parts, long_tables, unsettled
 from flexmon.settlement.units import Frames
 
 
@@ -73,29 +72,6 @@ class MonthToSettle:
     issues: bool
 
 
-class _Bearing:
-    """The rejected records that can bear on the months, each once however often it is read."""
-
-    def __init__(self, months: Sequence[int], lines: IO[bytes]) -> None:
-        self._months, self.rejections = months, Rejections()
-        self.lines = lines
-        """A temporary file, since a writer can cause any number."""
-        self.others = 0
-        self._listed = set[int]()
-
-    def reject(self, records: list[Rejected]) -> None:
-        bearing = [each for each in records if any(bears_on(each, m) for m in self._months)]
-        self.others += len(records) - len(bearing)
-        for each in bearing:
-            if hash(line := msgspec.json.encode(each) + b"\n") not in self._listed:
-                self.rejections.show([each])
-                self.lines.write(line)
-
-    def begin_again(self) -> None:
-        self.lines.seek(0)
-        self._listed, self.others = set(map(hash, self.lines)), 0
-
-
 def settle_month(terms: MonthToSettle, given: MonthInput, out: Path) -> bool:
     """Settle a month and write its statements. Tells whether all the input could be used."""
     month = month_name(terms.month)
@@ -109,8 +85,7 @@ def settle_month(terms: MonthToSettle, given: MonthInput, out: Path) -> bool:
         say(printable(warning), "yellow", stderr=True)
     months = [terms.month, *(parse_month(each.manifest.month) for each in named)]
 
-    with ExitStack() as stack, TemporaryFile() as rejected, progress() as show:
-        bearing = _Bearing(months, rejected)
+    with ExitStack() as stack, closing(BearingRejections(months)) as bearing, progress() as show:
         files, history, suspensions = (
             [replace(f, copy=stack.enter_context(rereadable(f.place))) for f in some]
             for some in (given.files, terms.history, terms.suspensions)
@@ -124,15 +99,21 @@ def settle_month(terms: MonthToSettle, given: MonthInput, out: Path) -> bool:
         worked = work_out(
             terms.month, given, terms.asked, terms.money, bearing.reject, show, closes=terms.issues
         )
-        lines = lines_of(worked.settlement.all_outcomes)
-        tables = _with_corrections(lines, corrections) | as_tables(worked.settlement, suspended)
-        tables |= changes(earlier, tables)
+        host.release_memory()
+        lines = lines_of(worked.settlement.outcomes.entries)
+        tables, long = _tables(worked.settlement, lines, corrections, suspended)
+        for name, before in earlier.items():
+            if name in long:
+                long[f"{name}_changes"] = DiskTable(changes(name, before, long[name].parts()))
+            else:
+                tables[f"{name}_changes"] = pl.concat(changes(name, before, [tables[name]]))
 
         show("Writing the statements", None)
         summaries = [*worked.read_summaries, *summaries]
-        refuse_to_overwrite(summaries, out, (DELIVERIES, *(f"{table}.csv" for table in tables)))
+        names = (f"{name}.csv" for name in (*tables, *long))
+        refuse_to_overwrite(summaries, out, (DELIVERIES, *names))
         as_of = datetime.fromtimestamp(given.now_ms / 1000, UTC)
-        contents = Contents(tables, delivery_parts(worked.settlement), rejected)
+        contents = Contents(tables, long, delivery_parts(worked.settlement), bearing.lines)
         manifest = Manifest(DRAFT_FORMAT, __version__, month, as_of, worked.settings)
         if terms.issues:
             worked.refuse_obstacles("issued")
@@ -146,7 +127,7 @@ def settle_month(terms: MonthToSettle, given: MonthInput, out: Path) -> bool:
             write_draft(contents, manifest, out)
 
     show_read_summaries(summaries)
-    show_settlement(tables, unsettled(worked.settlement), month)
+    show_settlement(tables, long, unsettled(worked.settlement), month)
     _show_notes(worked, named, bearing.others, given.now_ms)
     bearing.rejections.conclude(f"All are in {out / 'rejected.jsonl'}.")
     if terms.issues:
@@ -155,11 +136,19 @@ def settle_month(terms: MonthToSettle, given: MonthInput, out: Path) -> bool:
     return not bearing.rejections.count
 
 
-def _with_corrections(lines: pl.DataFrame, corrections: Sequence[Correction]) -> Frames:
-    if not corrections:
-        return statements(lines)
-    rows = pl.concat(each.rows for each in corrections)
-    return statements(pl.concat([lines, as_lines(rows)], how="diagonal")) | correction_tables(rows)
+def _tables(
+    settlement: Settlement,
+    lines: DiskTable,
+    corrections: Sequence[Correction],
+    suspensions: Sequence[Suspension],
+) -> tuple[Frames, dict[str, DiskTable]]:
+    """The short tables and the long ones."""
+    corrected = {}
+    if corrections:
+        rows = DiskTable(part for each in corrections for part in each.rows.parts())
+        lines, corrected = with_more(lines, map(as_lines, rows.parts())), correction_tables(rows)
+    tables = statements(lines) | as_tables(settlement, suspensions)
+    return tables, long_tables(settlement, lines) | corrected
 
 
 def _show_notes(worked: WorkedOut, named: Sequence[Issued], others: int, now_ms: int) -> None:
@@ -187,7 +176,7 @@ def _show_notes(worked: WorkedOut, named: Sequence[Issued], others: int, now_ms:
         say("The month is not over, so these are its figures so far.", "yellow")
 
 
-def _earlier(path: Path | None, month: str) -> Frames:
+def _earlier(path: Path | None, month: str) -> dict[str, DiskTable]:
     if path is None:
         return {}
     manifest = read_manifest(directory := path if path.is_dir() else path.parent)

@@ -3,7 +3,7 @@
 An amount is watt-hours times a price in millionths of a euro for a MWh.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from decimal import Decimal
 from fractions import Fraction
 
@@ -21,12 +21,14 @@ def as_price(eur_per_mwh: float | str) -> int:
     return nearest(Fraction(Decimal(str(eur_per_mwh))) * 10**PRICE_DECIMALS)
 
 
-def running_cents(amounts: Iterable[int], total: int = 0, paid: int = 0) -> Iterator[int]:
-    """Each amount's cents, such that they always add up to the total that is rounded once.
+class RunningCents:
+    """Gives each amount its cents, such that an item's add up to its total, rounded once."""
 
-    To go on from earlier amounts, give their `total` and the cents that were `paid` for them.
-    """
-    for amount in amounts:
-        total += amount
-        yield cents(total) - paid
-        paid = cents(total)
+    def __init__(self, earlier: Iterable[tuple[Hashable, int, int]] = ()) -> None:
+        """To go on from earlier amounts, give each item, its total and the cents paid for it."""
+        self._sums = {item: (total, paid) for item, total, paid in earlier}
+
+    def add(self, item: Hashable, amount: int) -> int:
+        total, paid = self._sums.get(item, (0, 0))
+        self._sums[item] = total + amount, (due := cents(total + amount))
+        return due - paid

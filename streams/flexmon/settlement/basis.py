@@ -3,8 +3,13 @@
 An issue keeps it, so that a later correction can say which of them changed.
 """
 
+from collections.abc import Iterator
+from itertools import chain
+
 import polars as pl
 
+from flexmon.disk_table import DiskTable
+from flexmon.settlement.delivery_book import IS_AGREED
 from flexmon.settlement.month import Settlement
 from flexmon.settlement.units import Frames, in_units, table_of
 
@@ -13,7 +18,7 @@ GROUP = ["kind", "period_start", "party", "market", "direction", "storage_point"
 KEYS = [*GROUP, "name", "side", "id"]
 
 
-def basis_of(settlement: Settlement, tables: Frames) -> pl.LazyFrame:
+def basis_of(settlement: Settlement, tables: Frames) -> DiskTable:
     """A row for each thing, with its `KEYS` and the facts that its kind has."""
     prices = table_of(
         "period_start market price_eur_mwh",
@@ -23,32 +28,40 @@ def basis_of(settlement: Settlement, tables: Frames) -> pl.LazyFrame:
             for price in own.items()
         ],
     )
-    commitments = tables["reserves"].select(
-        *("period_start", "market", "direction", "capacity_kw", "price_eur_mw_h", "withheld"),
-        party="provider",
-        name="metering_point",
-    )
     stores = tables["storage_points"].select(
         *("party", "scheme", "to", "given_kwh", "taken_kwh", "stored_kwh", "released_kwh"),
         period_start="from",
         market="role",
         storage_point="metering_point",
     )
-    parts: dict[str, pl.DataFrame | pl.LazyFrame] = {
-        "order": _orders(settlement),
-        "declaration": _declarations(settlement.deliveries.agreed.scan()),
-        "commitment": commitments,
-        "price": prices,
-        "store": stores,
+    kinds: dict[str, Iterator[pl.DataFrame]] = {
+        "order": iter([_orders(settlement)]),
+        "declaration": map(_declarations, settlement.deliveries.rows.parts()),
+        "commitment": map(_commitments, settlement.reserves.parts()),
+        "price": iter([prices]),
+        "store": iter([stores]),
     }
-    return pl.concat(
-        (rows.lazy().with_columns(kind=pl.lit(kind)) for kind, rows in parts.items()),
-        how="diagonal",
-    ).select(*KEYS, pl.exclude(KEYS))
+    firsts = {kind: next(parts) for kind, parts in kinds.items()}
+    blanks = [pl.DataFrame(schema=rows.schema) for rows in firsts.values()]
+    return DiskTable(
+        pl.concat([*blanks, rows], how="diagonal")
+        .with_columns(kind=pl.lit(kind))
+        .select(*KEYS, pl.exclude(KEYS))
+        for kind, parts in kinds.items()
+        for rows in chain([firsts.pop(kind)], parts)
+    )
+
+
+def _commitments(reserves: pl.DataFrame) -> pl.DataFrame:
+    return reserves.select(
+        *("period_start", "market", "direction", "capacity_kw", "price_eur_mw_h", "withheld"),
+        party="provider",
+        name="metering_point",
+    )
 
 
 def _orders(settlement: Settlement) -> pl.DataFrame:
-    withheld = {outcome.pool: outcome.withheld for outcome in settlement.outcomes}
+    withheld = {row[:-1]: row[-1] for row in settlement.outcomes.withheld("orders").iter_rows()}
     rows = table_of(
         "period_start party market direction name ordered_kwh price_eur_mwh withheld",
         [
@@ -62,10 +75,10 @@ def _orders(settlement: Settlement) -> pl.DataFrame:
     return rows.with_columns(id=place.cast(pl.String))
 
 
-def _declarations(deliveries: pl.LazyFrame) -> pl.LazyFrame:
-    """They are under an agreement, so their provider may be told these figures."""
+def _declarations(deliveries: pl.DataFrame) -> pl.DataFrame:
+    """Those under an agreement, since only then may their provider be told these figures."""
     return in_units(
-        deliveries.select(
+        deliveries.filter(IS_AGREED).select(
             *(
                 "market",
                 "direction",

@@ -1,13 +1,16 @@
 """Why a line has changed, in words, from the difference between two bases of its month."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from decimal import Decimal
+from itertools import groupby, islice
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import polars as pl
 
+from flexmon.disk_table import DiskTable, side_by_side
 from flexmon.rules.deadline import MARKET_ZONE
 from flexmon.rules.settlement import Item
 from flexmon.settlement.basis import GROUP, KEYS
@@ -38,6 +41,7 @@ _FACTS = {
     "released_kwh": "energy out of the store",
 }
 _UNITS = {"_kwh": " kWh", "_kw": " kW", "_eur_mwh": " EUR/MWh", "_eur_mw_h": " EUR/MW/h"}
+_POOL_OF_BRP = "point_brp", "period_start", "direction", "party", "market"
 _OF_DELIVERY = ("order", "declaration")
 # The kinds of thing that each item rests on, and the kinds of price.
 _RESTS_ON: dict[Item, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -62,27 +66,26 @@ class _Change(NamedTuple):
 class Causes:
     """What differs between the basis that a month was paid on, and today's."""
 
-    def __init__(self, before: pl.DataFrame, after: pl.DataFrame) -> None:
-        sides = [rows.with_columns(exists=True) for rows in (before, after)]
-        both = sides[0].join(
-            sides[1], KEYS, "full", suffix="_after", coalesce=True, nulls_equal=True
-        )
-        facts = *_FACTS, "withheld", "exists"
-        differs = (pl.col(fact).ne_missing(pl.col(f"{fact}_after")) for fact in facts)
-        # A price is in a basis only while its period has an order, so its coming tells nothing.
-        is_in_both = pl.col("exists") & pl.col("exists_after")
-        changed = both.filter(pl.any_horizontal(differs), is_in_both | (pl.col("kind") != "price"))
-        changed = changed.sort(KEYS).with_columns(
-            place=pl.int_range(pl.len()).over(GROUP), others=pl.len().over(GROUP) - 1
-        )
-        self._changes: defaultdict[tuple[Any, ...], list[_Change]] = defaultdict(list)
-        for row in changed.filter(pl.col("place") < _NAMED).iter_rows(named=True):
-            self._changes[tuple(row[key] for key in GROUP)] += _described(row)
-        self._pools: defaultdict[tuple[Any, ...], list[tuple[str, str]]] = defaultdict(list)
-        columns = "point_brp", "period_start", "direction", "party", "market"
-        pools = pl.concat(rows.select(columns) for rows in sides).drop_nulls("point_brp")
-        for each in pools.unique().sort(columns).iter_rows():
-            self._pools[each[:3]].append(each[3:])
+    def __init__(self, before: Iterable[pl.DataFrame], after: Iterable[pl.DataFrame]) -> None:
+        changed, pools = DiskTable(), DiskTable()
+        for sides in side_by_side(before, after, KEYS):
+            changed.add(_changed(*sides))
+            pools.add(pl.concat(rows.select(_POOL_OF_BRP) for rows in sides).unique())
+        counts = {row[:-1]: row[-1] for row in changed.sums(GROUP, pl.len()).iter_rows()}
+        self._changes: dict[tuple[Any, ...], list[_Change]] = {}
+        firsts = (rows.filter(pl.row_index().over(GROUP) < _NAMED) for rows in changed.parts())
+        coming = (row for rows in firsts for row in rows.iter_rows(named=True))
+        for group, own in groupby(coming, itemgetter(*GROUP)):
+            self._changes[group] = [each for row in islice(own, _NAMED) for each in _described(row)]
+            if counts[group] > _NAMED:
+                self._changes[group].append(_Change(f"and {counts[group] - _NAMED:,} more", ""))
+        self._pools: defaultdict[tuple[Any, ...], set[tuple[str, str]]] = defaultdict(set)
+        """The providers and markets that bear on each BRP's period, where they have changed."""
+        known = {group[2:4]: group[2:4] for group in self._changes}
+        for rows in pools.parts():
+            for each in rows.drop_nulls("point_brp").iter_rows():
+                if each[3:] in known:
+                    self._pools[each[:3]].add(known[each[3:]])
 
     def of(self, line: Row) -> str:
         """Why a line of the ledger has changed, as far as its party may be told."""
@@ -101,9 +104,20 @@ class Causes:
         kinds, prices = _RESTS_ON[line["item"]]
         pools = [(line["provider"] or party, line["market"])]
         if line["item"] in OF_POINTS_BRP:
-            pools = self._pools[party, start, direction]
+            pools = sorted(self._pools[party, start, direction])
         yield from ((kind, start, *pool, direction, None) for pool in pools for kind in kinds)
         yield from (("price", start, None, kind.format(**line), None, None) for kind in prices)
+
+
+def _changed(before: pl.DataFrame, after: pl.DataFrame) -> pl.DataFrame:
+    before, after = (rows.with_columns(exists=True) for rows in (before, after))
+    both = before.join(after, KEYS, "full", suffix="_after", coalesce=True, nulls_equal=True)
+    facts = *_FACTS, "withheld", "exists"
+    differs = (pl.col(fact).ne_missing(pl.col(f"{fact}_after")) for fact in facts)
+    # A price is in a basis only while its period has an order, so its coming tells nothing.
+    is_in_both = pl.col("exists") & pl.col("exists_after")
+    changed = both.filter(pl.any_horizontal(differs), is_in_both | (pl.col("kind") != "price"))
+    return changed.sort(KEYS)
 
 
 def _described(row: Row) -> Iterator[_Change]:
@@ -128,8 +142,6 @@ def _described(row: Row) -> Iterator[_Change]:
             yield _Change(
                 f"{subject} {state}" + f": {reason}" * bool(reason), f"{nameless} {state}"
             )
-    if row["place"] == _NAMED - 1 < row["others"]:
-        yield _Change(f"and {row['others'] - row['place']:,} more", "")
 
 
 def _subject(row: Row) -> tuple[str, str]:

@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from flexmon.columns import Flags, Ints, texts
+from flexmon.disk_table import DiskTable
 from flexmon.engine.facts.agreements import NONE
 from flexmon.engine.facts.declarations import StoredDeclarations
 from flexmon.engine.recomputation import Recomputation
@@ -22,12 +23,14 @@ from flexmon.rules.agreements import Methodology
 from flexmon.rules.direction import is_up
 from flexmon.rules.verdict import Judgement, Reason, Verdict, without_inaccurate_baselines
 from flexmon.settlement.delivery_book import DeliveryBook
-from flexmon.settlement.stakes import Stake, stakes
+from flexmon.settlement.stakes import stake_table, stakes
+from flexmon.settlement.unordered_fcr import has_sold_fcr
 from flexmon.settlement.withholding import ASSUMED, BEFORE_THE_FILES, PENDING, UNKNOWN
 from flexmon.state.keys import period_of, point_of
 
 _EVIDENCE = ("meter_wh", "baseline_wh", "measured_wh")
 _NUMBERS = (
+    "place",
     "point",
     "period",
     "market",
@@ -40,21 +43,27 @@ _NUMBERS = (
     "reason",
     *_EVIDENCE,
 )
+_FLAGS = ("final", "is_submitted", "is_committed", "lacks_earlier", "is_assumed")
 _SCHEMA = pl.Schema(
     {
         **dict.fromkeys(_NUMBERS, pl.Int64()),
-        **dict.fromkeys(("final", "is_submitted", "lacks_earlier", "is_assumed"), pl.Boolean()),
+        **dict.fromkeys(_FLAGS, pl.Boolean()),
         **dict.fromkeys(("provider", "id", "provider_brp", "point_brp"), pl.String()),
     }
 )
-_NO_ROWS = pl.DataFrame(schema=_SCHEMA)
+FOR_POOLS = (
+    *("point", "period", "provider", "market", "direction", "side", "point_brp", "provider_brp"),
+    *("declared_wh", "delivered_wh", "moved_wh", "netted_wh"),
+    *("final", "is_submitted", "is_committed", "unknown", "unproven"),
+)
+"""The columns that money rests on."""
 
 
 class Judged(NamedTuple):
     """The declarations with their deliveries, and the findings that matter."""
 
     book: DeliveryBook
-    stakes: list[Stake]
+    stakes: DiskTable
     inputs: Counter[str]
     """How many declared periods have each kind of input."""
 
@@ -77,15 +86,15 @@ def deliveries(
     def finished(rows: pl.DataFrame) -> pl.DataFrame:
         return _closed(_in_words(rows, names)) if closes else _in_words(rows, names)
 
-    book, found, inputs = DeliveryBook(finished), list[Stake](), Counter[str]()
-    book.add(_NO_ROWS, _NO_ROWS)
+    book, found, inputs = DeliveryBook(finished), DiskTable([stake_table([])]), Counter[str]()
+    book.add(pl.DataFrame(schema=_SCHEMA))
     for assessment, share in recomputation.assessments(Scope(now_ms, periods), declared_only=True):
-        judged = assessment.validations
-        book.add(*_rows(judged, recomputation.lacks_earlier_input(judged), inaccurate))
-        found += stakes(recomputation, assessment, inaccurate)
-        inputs.update(_inputs(judged))
+        book.add(_rows(recomputation, assessment.validations, inaccurate, now_ms))
+        if at_stake := list(stakes(recomputation, assessment, inaccurate)):
+            found.add(stake_table(at_stake))
+        inputs.update(_inputs(assessment.validations))
         show("Judging", share)
-    book.end_part()
+    book.close()
     return Judged(book, found, inputs)
 
 
@@ -137,9 +146,8 @@ def _inputs(judged: Validations) -> dict[str, int]:
 
 
 def _rows(
-    judged: Validations, lacks_earlier: Flags, inaccurate: Collection[str]
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The declarations under an agreement, and the others."""
+    recomputation: Recomputation, judged: Validations, inaccurate: Collection[str], now_ms: int
+) -> pl.DataFrame:
     declared, of_periods = judged.known.declared, judged.judgement
     row, others = declared.row, len(declared.uncounted)
 
@@ -165,6 +173,7 @@ def _rows(
         is_submitted & (agreement != NONE) & np.isin(both.provider, texts(list(inaccurate))),
     )
     columns: dict[str, NDArray[Any]] = {
+        "place": recomputation.places(both.key),
         "point": point_of(both.key),
         "period": period_of(both.key),
         "market": both.market,
@@ -180,7 +189,8 @@ def _rows(
         "measured_wh": if_known(judged.has_measurement & judged.by_telemetry, judged.measured_wh),
         "final": judgement.final,
         "is_submitted": is_submitted,
-        "lacks_earlier": column(lacks_earlier[row], 0) > 0,
+        "is_committed": has_sold_fcr(recomputation, both.key, now_ms),
+        "lacks_earlier": column(recomputation.lacks_earlier_input(judged)[row], 0) > 0,
         "is_assumed": judgement.is_measured
         & ~is_submitted
         & (column(judged.derived.is_assumed[row], 0) > 0),
@@ -190,17 +200,8 @@ def _rows(
         "provider_brp": np.append(versions.provider_brp, "")[agreement],
         "point_brp": np.append(versions.point_brp, "")[agreement],
     }
-    # A filtered frame would keep the texts of all the rows alive.
-    is_agreed = agreement != NONE
-    return _frame(columns, is_agreed), _frame(columns, ~is_agreed)
-
-
-def _frame(columns: dict[str, NDArray[Any]], chosen: Flags) -> pl.DataFrame:
-    if not chosen.any():
-        return _NO_ROWS
-    own = columns if chosen.all() else {name: column[chosen] for name, column in columns.items()}
     return pl.DataFrame(
-        {n: c.tolist() if c.dtype == object else c for n, c in own.items()}, _SCHEMA
+        {n: c.tolist() if c.dtype == object else c for n, c in columns.items()}, _SCHEMA
     )
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from flexmon.settlement.spool import Spool
+from flexmon import disk_table
+from flexmon.disk_table import DiskTable
 
-_PART_BYTES = 32_000_000
-_NOT_FOR_POOLS = ("id", "verdict", "reason", "meter_wh", "baseline_wh", "measured_wh")
+IS_AGREED = pl.col("point_brp").is_not_null()
 
 
 @dataclass
@@ -24,54 +24,44 @@ class Unsettled:
 
 
 class DeliveryBook:
-    """First `add` all the rows, then `settle` each of `whole_periods`, and then read the `parts`.
+    """First `add` all the rows and `close` it, then `settle` each part of `rows`, and then read.
 
     `finished` gives rows their last form, which is quicker for many at once.
     """
 
     def __init__(self, finished: Callable[[pl.DataFrame], pl.DataFrame]) -> None:
-        self.agreed, self._others, self._settled = Spool(), Spool(), Spool()
+        self.rows, self._settled = DiskTable(), DiskTable()
         self.without_agreement, self.without_order = Unsettled(), Unsettled()
         self._finished = finished
-        self._held: list[tuple[pl.DataFrame, pl.DataFrame]] = []
-        self._held_bytes = 0.0
+        self._held, self._held_bytes = list[pl.DataFrame](), 0.0
+        self._last_place, self._is_in_order = 0, True
 
-    def add(self, agreed: pl.DataFrame, others: pl.DataFrame) -> None:
-        """Add those under an agreement and the others, in order of period and then of point."""
-        if self._held_bytes > _PART_BYTES:
-            self.end_part()
-        self._held.append((agreed, others))
-        self._held_bytes += agreed.estimated_size() + others.estimated_size()
-        self.without_agreement.add(others["declared_wh"])
+    def add(self, rows: pl.DataFrame) -> None:
+        """Each row has a `place`, which counts up by period and then by the point's name."""
+        if self._held_bytes > disk_table.PART_BYTES:
+            self._write()
+        if len(rows):
+            rows = rows if rows["place"].is_sorted() else rows.sort("place", maintain_order=True)
+            self._is_in_order &= rows["place"][0] >= self._last_place
+            self._last_place = rows["place"][-1]
+        self._held.append(rows)
+        self._held_bytes += disk_table.size_of(rows)
 
-    def end_part(self) -> None:
-        held, self._held, self._held_bytes = zip(*self._held, strict=True), [], 0
-        for spool, frames in zip((self.agreed, self._others), held, strict=True):
-            spool.add(self._finished(pl.concat(frames, rechunk=True)))
+    def close(self) -> None:
+        self._write()
+        if not self._is_in_order:
+            self.rows = self.rows.sorted("place")
 
-    def whole_periods(self, month: range) -> Iterator[tuple[range, pl.DataFrame]]:
-        """Cut the month into runs of periods, each with all of its rows under an agreement."""
-        names = [name for name in self.agreed.schema if name not in _NOT_FOR_POOLS]
-        held, first = list[pl.DataFrame](), month.start
-        for rows in self.agreed.parts(*names):
-            # The next part may have more of this one's last period.
-            if held and len(rows) and (last := rows["period"][-1]) > first:
-                both = pl.concat([*held, rows])
-                cut = both["period"].search_sorted(last)
-                yield range(first, last), both[:cut]
-                held, first, rows = [], last, both[cut:]
-            held.append(rows)
-        yield range(first, month.stop), pl.concat(held)
-
-    def settle(self, rows: pl.DataFrame) -> None:
-        self._settled.add(rows.select("settled_wh"))
-        self.without_order.add(rows["declared_wh"].filter(rows["settled_wh"].is_null()))
+    def settle(self, part: pl.DataFrame) -> None:
+        self._settled.add(part.select("settled_wh"))
+        unsettled = part.select("declared_wh", "point_brp").filter(part["settled_wh"].is_null())
+        self.without_order.add(unsettled.filter(IS_AGREED)["declared_wh"])
+        self.without_agreement.add(unsettled.filter(~IS_AGREED)["declared_wh"])
 
     def parts(self) -> Iterator[pl.DataFrame]:
-        """All the rows, in parts that follow each other by period and point."""
-        coming, settled = self._settled.parts(), pl.DataFrame(schema={"settled_wh": pl.Int64})
-        for agreed, others in zip(self.agreed.parts(), self._others.parts(), strict=True):
-            while len(settled) < len(agreed):
-                settled = pl.concat([settled, next(coming)])
-            own, settled = settled[: len(agreed)], settled[len(agreed) :]
-            yield pl.concat([agreed.hstack(own), others], how="diagonal")
+        """All the rows with their `settled_wh`, by period and point."""
+        return map(pl.DataFrame.hstack, self.rows.parts(), self._settled.pieces())
+
+    def _write(self) -> None:
+        held, self._held, self._held_bytes = self._held, [], 0
+        self.rows.add(self._finished(pl.concat(held, rechunk=True)))

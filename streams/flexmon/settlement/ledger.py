@@ -4,15 +4,14 @@ What a month has been paid is the sum of its rows over all issues. A correction 
 between that sum and the month as it is worked out today.
 """
 
-from collections.abc import Iterator
 from decimal import Decimal
-from itertools import groupby
+from itertools import chain
 
 import polars as pl
 
-from flexmon.rules.money import running_cents
+from flexmon.disk_table import DiskTable, side_by_side
+from flexmon.rules.money import RunningCents
 from flexmon.settlement.causes import Causes
-from flexmon.settlement.units import Frames
 
 _ROUNDED_BY = ["month", "party", "item", "role"]
 _KEYS = [
@@ -29,7 +28,7 @@ COLUMNS = [*_KEYS, *_FIGURES]
 _EUR = pl.Decimal(38, 2)
 
 
-def ledger_of(month: str, lines: pl.DataFrame, storage_points: pl.DataFrame) -> pl.DataFrame:
+def ledger_of(month: str, lines: DiskTable, storage_points: pl.DataFrame) -> DiskTable:
     """A month's own rows. Those with a `role` are storage fees, which are in no statement's sum."""
     fees = storage_points.drop_nulls("amount_eur").select(
         *("party", "role", "metering_point", "amount_eur", "exact_eur"),
@@ -37,13 +36,29 @@ def ledger_of(month: str, lines: pl.DataFrame, storage_points: pl.DataFrame) -> 
         period_start="from",
         energy_kwh="charged_kwh",
     )
-    return (
-        pl.concat([lines, fees], how="diagonal").with_columns(month=pl.lit(month)).select(COLUMNS)
+    blanks = lines.head(0), fees.clear()
+    return DiskTable(
+        pl.concat([*blanks, rows], how="diagonal").with_columns(month=pl.lit(month)).select(COLUMNS)
+        for rows in chain(lines.parts(), [fees])
     )
 
 
-def differences(paid: pl.DataFrame, due: pl.DataFrame, causes: Causes) -> pl.DataFrame:
+def differences(paid: DiskTable, due: DiskTable, causes: Causes) -> DiskTable:
     """The rows that bring what was paid for a month to what is due, to the cent, each with why."""
+    # Each item's running total goes on from what was paid, so it is still rounded only once.
+    sums = paid.sums(_ROUNDED_BY, pl.col("exact_eur", "amount_eur").to_physical().sum())
+    running = RunningCents((row[:-2], row[-2], row[-1]) for row in sums.iter_rows())
+    found = DiskTable()
+    for sides in side_by_side(paid.parts(), due.parts(), _KEYS):
+        rows = _subtracted(*sides)
+        amounts = rows.select(*_ROUNDED_BY, pl.col("exact_eur").to_physical()).iter_rows()
+        cents = (Decimal(running.add(row[:-1], row[-1])).scaleb(-2) for row in amounts)
+        why = pl.Series(map(causes.of, rows.iter_rows(named=True)), dtype=pl.String)
+        found.add(rows.with_columns(amount_eur=pl.Series(list(cents), dtype=_EUR), why=why))
+    return found
+
+
+def _subtracted(paid: pl.DataFrame, due: pl.DataFrame) -> pl.DataFrame:
     before, after = (rows.group_by(_KEYS).agg(pl.sum(*_FIGURES)) for rows in (paid, due))
     both = before.join(after, _KEYS, "full", suffix="_after", coalesce=True, nulls_equal=True)
     both = both.with_columns(pl.exclude(_KEYS).fill_null(0))
@@ -56,20 +71,7 @@ def differences(paid: pl.DataFrame, due: pl.DataFrame, causes: Causes) -> pl.Dat
         energy_kwh=pl.col("energy_kwh_after") - pl.col("energy_kwh"),
         exact_eur=pl.col("exact_eur_after") - pl.col("exact_eur"),
     )
-    rows = rows.filter((pl.col("energy_kwh") != 0) | (pl.col("exact_eur") != 0)).sort(_KEYS)
-    return rows.with_columns(
-        amount_eur=pl.Series([Decimal(each).scaleb(-2) for each in _cents(rows, paid)], dtype=_EUR),
-        why=pl.Series(map(causes.of, rows.iter_rows(named=True)), dtype=pl.String),
-    )
-
-
-def _cents(rows: pl.DataFrame, paid: pl.DataFrame) -> Iterator[int]:
-    """Each item's running total goes on from what was paid, so it is still rounded only once."""
-    sums = paid.group_by(_ROUNDED_BY).agg(pl.sum("exact_eur", "amount_eur").to_physical())
-    starts = {row[:-2]: row[-2:] for row in sums.iter_rows()}
-    amounts = rows.select(*_ROUNDED_BY, pl.col("exact_eur").to_physical()).iter_rows()
-    for item, own in groupby(amounts, lambda row: row[:-1]):
-        yield from running_cents((row[-1] for row in own), *starts.get(item, (0, 0)))
+    return rows.filter((pl.col("energy_kwh") != 0) | (pl.col("exact_eur") != 0)).sort(_KEYS)
 
 
 def _in_cents(column: str) -> pl.Expr:
@@ -87,12 +89,13 @@ def as_lines(corrections: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def correction_tables(corrections: pl.DataFrame) -> Frames:
+def correction_tables(corrections: DiskTable) -> dict[str, DiskTable]:
     is_fee = pl.col("role").is_not_null()
     last = "amount_eur", "exact_eur", "why"
-    rows = corrections.select(pl.exclude(last), *last)
-    of_lines = "item", "market", "direction", "order_id", "provider"
-    return {
-        "corrections": rows.filter(~is_fee).drop_nulls("party").drop("role", "metering_point"),
-        "storage_corrections": rows.filter(is_fee).drop(of_lines).rename({"period_start": "from"}),
-    }
+    not_of_fees = "item", "market", "direction", "order_id", "provider"
+    of_lines, of_fees = DiskTable(), DiskTable()
+    for part in corrections.parts():
+        rows = part.select(pl.exclude(last), *last)
+        of_lines.add(rows.filter(~is_fee).drop_nulls("party").drop("role", "metering_point"))
+        of_fees.add(rows.filter(is_fee).drop(not_of_fees).rename({"period_start": "from"}))
+    return {"corrections": of_lines, "storage_corrections": of_fees}

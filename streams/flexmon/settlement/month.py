@@ -4,21 +4,24 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from flexmon.disk_table import DiskTable
 from flexmon.engine.facts.agreements import Overlap
 from flexmon.engine.portfolios.providers import History
 from flexmon.engine.recomputation import Recomputation
 from flexmon.progress import Show
 from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult, PointAccuracy
 from flexmon.rules.months import periods_of
-from flexmon.rules.settlement import Order
 from flexmon.settings import Money
-from flexmon.settlement.deliveries import deliveries
+from flexmon.settlement.caps import Caps
+from flexmon.settlement.deliveries import FOR_POOLS, deliveries
 from flexmon.settlement.delivery_book import DeliveryBook
-from flexmon.settlement.pooling import Outcome, PoolId, Pools, month_orders
-from flexmon.settlement.reserves import Reserves, settle_commitments, with_unordered_fcr
-from flexmon.settlement.stakes import Stake
+from flexmon.settlement.outcomes import Outcomes
+from flexmon.settlement.pooling import Orders, Pools, month_orders
+from flexmon.settlement.reserves import settle_commitments
+from flexmon.settlement.stakes import largest_first, stake_table
 from flexmon.settlement.storage import Fee, StorageFees
 from flexmon.settlement.unordered import Footprint
+from flexmon.settlement.unordered_fcr import UnorderedFcr
 from flexmon.settlement.unordered_stakes import unordered_stakes
 from flexmon.settlement.withholding import STOPS_AN_ISSUE
 
@@ -28,10 +31,10 @@ class Settlement:
     """A month's pools, deliveries, accuracy and storage fees."""
 
     month: int
-    orders: dict[PoolId, list[Order]]
+    orders: Orders
     prices: dict[int, dict[str, int]]
     """By period and kind, for the periods that have an order."""
-    outcomes: list[Outcome]
+    outcomes: Outcomes
     deliveries: DeliveryBook
     accuracy: list[BaselineAccuracyResult]
     point_accuracy: dict[str, list[PointAccuracy]]
@@ -39,20 +42,14 @@ class Settlement:
     """By provider and point."""
     fees: list[Fee]
     overlaps: list[Overlap]
-    stakes: list[Stake]
-    reserves: Reserves
-    unordered: list[Outcome]
-    """The pools of FCR that is declared, and needs no order."""
+    findings: DiskTable
+    reserves: DiskTable
     inputs: Counter[str]
     """How much of each kind of input the month has, to notice later that one is left out."""
 
-    @property
-    def all_outcomes(self) -> list[Outcome]:
-        return [*self.outcomes, *self.unordered, *self.reserves.outcomes.values()]
-
     def obstacles(self) -> Iterator[tuple[int, str]]:
         """The period and the reason of each thing that stops an issue."""
-        of_pools = ((outcome.pool.period, outcome.withheld) for outcome in self.all_outcomes)
+        of_pools = self.outcomes.withheld().select("period", "withheld").iter_rows()
         for period, reason in (*of_pools, *((f.period.first, f.withheld) for f in self.fees)):
             if reason and reason in STOPS_AN_ISSUE:
                 yield period, reason
@@ -79,17 +76,19 @@ def settle(
     book, stakes, inputs = deliveries(
         recomputation, periods, now_ms, inaccurate, show, closes=closes
     )
-    pools, reserves, footprint = Pools(orders, periods, now_ms), Reserves(), Footprint()
-    unordered: list[Outcome] = []
-    for some, rows in book.whole_periods(periods):
-        show("Settling the pools and the reserves", (some.start - periods.start) / len(periods))
-        rows = pools.add(rows)
+    show("Settling the pools and the reserves", None)
+    caps, pools = Caps(book.rows, orders), Pools(orders, periods, now_ms)
+    footprint, fcr = Footprint(recomputation), UnorderedFcr(recomputation.rulebooks.second_from)
+    for rows in map(caps.applied, book.rows.parts(*FOR_POOLS)):
+        pools.add(rows)
         footprint.add(rows)
-        capacities = settle_commitments(recomputation, reserves, rows, orders, some, now_ms)
-        rows, fcr = with_unordered_fcr(rows, capacities, recomputation.rulebooks.second_from)
-        unordered += fcr
-        book.settle(rows)
-    stakes += unordered_stakes(recomputation, footprint, orders, periods, now_ms)
+        book.settle(fcr.settled(rows))
+    outcomes = Outcomes()
+    outcomes.add(pools.outcomes(recomputation, money), "orders")
+    outcomes.add(fcr.outcomes(), "declarations")
+    reserves = settle_commitments(recomputation, outcomes, orders, periods, now_ms)
+    for found in unordered_stakes(recomputation, footprint, orders, periods, now_ms):
+        stakes.add(stake_table(found))
     overlaps = recomputation.overlaps()
     inputs.update(
         storage.inputs,
@@ -101,9 +100,8 @@ def settle(
         month=month,
         orders=orders,
         prices={period: recomputation.price_at(period) for period in {p.period for p in orders}},
-        outcomes=list(pools.outcomes(recomputation, money)),
-        reserves=reserves,
-        unordered=unordered,
+        outcomes=outcomes,
+        reserves=reserves.table,
         deliveries=book,
         accuracy=accuracy,
         point_accuracy={
@@ -115,7 +113,7 @@ def settle(
             r.provider: recomputation.missing_baselines(month, r.provider) for r in accuracy
         },
         fees=fees,
-        stakes=stakes,
+        findings=largest_first(stakes),
         overlaps=sorted(o for o in overlaps if o.first < periods.stop and o.end > periods.start),
         inputs=+inputs,
     )

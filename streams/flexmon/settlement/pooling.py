@@ -1,13 +1,16 @@
 """Each pool of orders against its deliveries: its lines, or the reason why it is withheld."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from flexmon.disk_table import DiskTable
 from flexmon.engine.portfolios.providers import order_id
 from flexmon.engine.recomputation import Recomputation
 from flexmon.rules import pools
@@ -16,11 +19,12 @@ from flexmon.rules.deadline import deadline_ms, has_passed
 from flexmon.rules.money import as_price
 from flexmon.rules.periods import PERIOD_SECONDS
 from flexmon.rules.settlement import Delivery, Line, MissingPrice, Order, Pool, lines
-from flexmon.rules.shares import apportion
 from flexmon.settings import Money
 from flexmon.settlement.withholding import UNKNOWN, missing_price
 
 POOL = ["period", "provider", "market", "direction"]
+POOL_TYPES = {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String)}
+_SUMS = ("netted_wh", "known_wh", "unknown_wh", "unknown_count", "provisional")
 _CAUSES: list[str] = UNKNOWN.categories.to_list()
 
 
@@ -31,6 +35,10 @@ class PoolId(NamedTuple):
     provider: str
     market: str
     direction: str
+
+
+Orders = dict[PoolId, list[Order]]
+"""In order of pool."""
 
 
 @dataclass
@@ -58,7 +66,6 @@ class _Declared:
     deliveries: list[Delivery] = field(default_factory=list)
     by_provider_brp: Counter[str] = field(default_factory=Counter)
     sums: Counter[str] = field(default_factory=Counter)
-    """The counts and the energies that `_by_pool` names."""
     unknown: set[str | None] = field(default_factory=set)
     unproven: set[str | None] = field(default_factory=set)
 
@@ -68,7 +75,7 @@ def first_cause(causes: Collection[str | None]) -> str | None:
     return next((cause for cause in _CAUSES if cause in causes), None)
 
 
-def month_orders(recomputation: Recomputation, periods: range) -> dict[PoolId, list[Order]]:
+def month_orders(recomputation: Recomputation, periods: range) -> Orders:
     """Each pool's orders, sorted by id so that input order cannot decide an odd watt-hour."""
     found = {
         PoolId(period, provider, *name.split("|")): [
@@ -80,31 +87,37 @@ def month_orders(recomputation: Recomputation, periods: range) -> dict[PoolId, l
     return dict(sorted(found.items()))
 
 
+def pool_table(ids: Iterable[PoolId]) -> pl.DataFrame:
+    return pl.DataFrame(list(ids), POOL_TYPES, orient="row")
+
+
+def by_pool(sums: DiskTable) -> Iterator[tuple[PoolId, list[dict[str, Any]]]]:
+    """A table's rows, a pool at a time and in order."""
+    rows = (row for part in sums.sorted(*POOL).parts() for row in part.iter_rows(named=True))
+    return ((PoolId(*pool), list(own)) for pool, own in groupby(rows, itemgetter(*POOL)))
+
+
 class Pools:
     """Adds up the deliveries of a month's pools, and then settles each."""
 
-    def __init__(self, orders: dict[PoolId, list[Order]], month: range, now_ms: int) -> None:
+    def __init__(self, orders: Orders, month: range, now_ms: int) -> None:
         self._orders, self._month, self._now_ms = orders, month, now_ms
-        self._ordered = pl.DataFrame(
-            [(*pool, sum(order.energy_wh for order in own)) for pool, own in orders.items()],
-            {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String), "ordered_wh": pl.Int64},
-            orient="row",
-        )
-        self._declared: dict[Any, _Declared] = {}
+        self._sums = DiskTable()
 
-    def add(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Take all the deliveries of some periods, and give them back with their `settled_wh`."""
+    def add(self, rows: pl.DataFrame) -> None:
+        """Take deliveries, with a `settled_wh` where they have an order."""
         is_open = self._now_ms < self._month.stop * PERIOD_SECONDS * 1000
-        rows = _capped(rows, self._ordered)
-        self._declared |= _by_pool(rows, accuracy_is_open=is_open)
-        return rows
+        self._sums.add(_sums_of(rows, accuracy_is_open=is_open))
 
     def outcomes(self, recomputation: Recomputation, money: Money) -> Iterator[Outcome]:
         buy_reference = as_price(money.buy_reference) if money.socialise_purchases else None
         passed = has_passed(deadline_ms(np.array(self._month)), self._now_ms).tolist()
         agreed = _ProvidersBrps(recomputation)
+        summed = next(coming := by_pool(self._sums), None)
         for pool, own in self._orders.items():
-            declared = self._declared.get(pool, _Declared())
+            declared = _Declared()
+            if summed and summed[0] == pool:
+                declared, summed = _declared(summed[1]), next(coming, None)
             provider_brps = dict(sorted(declared.by_provider_brp.items())) or agreed.at(pool)
             terms = Pool(
                 pool.provider,
@@ -155,27 +168,7 @@ def _outcome(pool: PoolId, terms: Pool, declared: _Declared, *, is_due: bool) ->
     return outcome
 
 
-def _capped(rows: pl.DataFrame, ordered: pl.DataFrame) -> pl.DataFrame:
-    """Add `settled_wh`: each delivery's unsigned share of its pool, or null if it has no pool."""
-    rows = rows.join(ordered, POOL, how="left", maintain_order="left").with_row_index("row")
-    is_pooled = pl.col("ordered_wh").is_not_null()
-    settled_wh = rows["delivered_wh"].abs().to_numpy(writable=True)
-    over = (
-        rows.filter(is_pooled)
-        .group_by(POOL)
-        .agg("row", pl.first("ordered_wh"), total_wh=pl.col("delivered_wh").abs().sum())
-        .filter(pl.col("total_wh") > pl.col("ordered_wh"))
-    )
-    for own, ordered_wh, total_wh in over.select("row", "ordered_wh", "total_wh").iter_rows():
-        settled_wh[own] = apportion(
-            pools.counted_wh(ordered_wh, total_wh), settled_wh[own].tolist()
-        )
-    return rows.with_columns(settled_wh=pl.when(is_pooled).then(pl.Series(settled_wh))).drop(
-        "row", "ordered_wh"
-    )
-
-
-def _by_pool(rows: pl.DataFrame, *, accuracy_is_open: bool) -> dict[Any, _Declared]:
+def _sums_of(rows: pl.DataFrame, *, accuracy_is_open: bool) -> pl.DataFrame:
     """Sum the deliveries of each pool.
 
     Those on submitted baselines are provisional until the month ends, since its accuracy can still
@@ -188,7 +181,7 @@ def _by_pool(rows: pl.DataFrame, *, accuracy_is_open: bool) -> dict[Any, _Declar
     moved_wh = (
         pl.col("moved_wh").cast(pl.Int128) * pl.col("settled_wh") // delivered_wh.clip(1)
     ).cast(pl.Int64)
-    groups = (
+    return (
         rows.drop_nulls("settled_wh")
         .group_by(
             *POOL, "point_brp", "provider_brp", on_consumption_side=pl.col("side") == "consumption"
@@ -204,20 +197,21 @@ def _by_pool(rows: pl.DataFrame, *, accuracy_is_open: bool) -> dict[Any, _Declar
             provisional=provisional.sum(),
         )
     )
-    found: defaultdict[Any, _Declared] = defaultdict(_Declared)
-    for row in groups.iter_rows():
-        declared, (point_brp, provider_brp, on_consumption_side) = found[row[:4]], row[4:7]
-        declared.unknown.add(row[7])
-        declared.unproven.add(row[8])
-        sums = dict(zip(groups.columns[9:], row[9:], strict=True))
-        stays_wh = sums["settled_wh"] - sums["moved_wh"]
+
+
+def _declared(rows: list[dict[str, Any]]) -> _Declared:
+    declared = _Declared()
+    for row in rows:
+        brps, is_consumption = (row["point_brp"], row["provider_brp"]), row["on_consumption_side"]
+        declared.unknown.add(row["unknown"])
+        declared.unproven.add(row["unproven"])
         declared.deliveries += [
-            Delivery(point_brp, provider_brp, on_consumption_side, stays_wh),
-            Delivery(point_brp, provider_brp, not on_consumption_side, sums["moved_wh"]),
+            Delivery(*brps, is_consumption, row["settled_wh"] - row["moved_wh"]),
+            Delivery(*brps, not is_consumption, row["moved_wh"]),
         ]
-        declared.by_provider_brp[provider_brp] += sums["declared_wh"]
-        declared.sums.update(sums)
-    return found
+        declared.by_provider_brp[row["provider_brp"]] += row["declared_wh"]
+        declared.sums.update({name: row[name] for name in _SUMS})
+    return declared
 
 
 class _ProvidersBrps:

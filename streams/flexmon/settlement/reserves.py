@@ -1,12 +1,13 @@
 """The month's reserves: capacity is paid, and FCR's energy corrects balances without an order."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import polars as pl
+import numpy as np
 
+from flexmon.columns import distinct
+from flexmon.disk_table import DiskTable
+from flexmon.engine.facts.agreements import NONE
 from flexmon.engine.facts.commitments import Committed
 from flexmon.engine.recomputation import Recomputation
 from flexmon.engine.stage import Scope
@@ -18,11 +19,17 @@ from flexmon.rules.money import cents
 from flexmon.rules.periods import PERIOD_SECONDS
 from flexmon.rules.settlement import Line, capacity_amount, fcr_correction
 from flexmon.rules.verdict import Reason
-from flexmon.settlement.pooling import POOL, Outcome, PoolId, first_cause
+from flexmon.settlement.outcomes import Outcomes
+from flexmon.settlement.pooling import Outcome, PoolId
 from flexmon.settlement.reserve_meter import contradicted
+from flexmon.settlement.units import table_of
 from flexmon.settlement.withholding import missing_price
 from flexmon.state.keys import period_of, point_of
 
+_COLUMNS = (
+    "period_start metering_point provider market direction capacity_kw price_eur_mw_h "
+    "amount_eur withheld outcome finding at_stake_eur"
+)
 _NOT_PAID: dict[int, str] = {
     Reason.NO_AGREEMENT: "the point has no agreement in this period",
     Reason.OTHER_PROVIDER: "the point's agreement is with another provider",
@@ -48,99 +55,65 @@ class Capacity(NamedTuple):
     at_stake_cents: int | None
 
 
-@dataclass
-class Reserves:
-    """What the commitments add to a month's statements."""
+class Reserves(NamedTuple):
+    """A row for each of the month's commitments."""
 
-    capacities: list[Capacity] = field(default_factory=list)
-    outcomes: dict[tuple[PoolId, str | None], Outcome] = field(default_factory=dict)
-    """By pool, and by the reason for withholding if there is one."""
-    commitments: int = 0
+    table: DiskTable
+    commitments: int
     """Withdrawn ones count too."""
 
-    def outcome(self, pool: PoolId, withheld: str | None = None) -> Outcome:
-        if (pool, withheld) not in self.outcomes:
-            self.outcomes[pool, withheld] = Outcome(pool, withheld=withheld)
-        return self.outcomes[pool, withheld]
+
+class _Pools(dict[tuple[PoolId, str | None], Outcome]):
+    """By pool, and by the reason for withholding if there is one."""
+
+    def __missing__(self, key: tuple[PoolId, str | None]) -> Outcome:
+        return self.setdefault(key, Outcome(key[0], withheld=key[1]))
 
 
 def settle_commitments(
     recomputation: Recomputation,
-    reserves: Reserves,
-    deliveries: pl.DataFrame,
+    outcomes: Outcomes,
     ordered: Collection[PoolId],
     periods: range,
     now_ms: int,
-) -> list[Capacity]:
-    """Pay for those of the periods that are over, and give what that adds to `reserves`.
-
-    Where no FCR is declared or ordered, it is measured.
-    """
-    before, ended = len(reserves.capacities), min(periods.stop, now_ms // 1000 // PERIOD_SECONDS)
-    fcr = deliveries.filter(pl.col("market") == "fcr")
-    declared = set(fcr.select("metering_point", "period").unique().iter_rows())
-    for committed, results in recomputation.commitments(Scope(now_ms, range(periods.start, ended))):
+) -> Reserves:
+    """Pay for those of the periods that are over. Where no FCR is declared, it is measured."""
+    table, count = DiskTable([table_of(_COLUMNS, [])]), 0
+    ended = range(periods.start, min(periods.stop, now_ms // 1000 // PERIOD_SECONDS))
+    for committed, results in recomputation.commitments(Scope(now_ms, ended)):
         responses = dict(zip(results.keys.tolist(), results.values, strict=True))
-        measured = {key: each for key, each in responses.items() if each.market == "fcr"}
-        reserves.commitments += len(committed.stored)
+        measured = _undeclared_fcr(recomputation, responses)
         disputed = set(results.keys[contradicted(recomputation, results)].tolist())
-        names = recomputation.point_names
-        for key, point_brp, each in _capacities(committed, responses, disputed, names):
-            reserves.capacities.append(each)
+        found = list(_capacities(committed, responses, disputed, recomputation.point_names))
+        pools = _Pools()
+        for key, point_brp, each in found:
             if not each.provider:
                 continue
             pool = PoolId(each.period, each.provider, each.market, each.direction)
-            lines = reserves.outcome(pool, each.withheld).lines
+            lines = pools[pool, each.withheld].lines
             if each.price is not None and not each.withheld:
                 lines.append(Line(each.provider, "capacity", 0, each.price, "", each.capacity_w))
-            is_undeclared = each.market == "fcr" and (each.point, each.period) not in declared
-            if is_undeclared and point_brp and key in measured:
-                _correct(reserves, pool, point_brp, measured.pop(key), ordered)
-    return reserves.capacities[before:]
+            if each.market == "fcr" and point_brp and key in measured:
+                _correct(pools, pool, point_brp, measured.pop(key), ordered)
+        outcomes.add(pools.values(), "commitments")
+        table.add(table_of(_COLUMNS, [each for *_, each in found]))
+        count += len(committed.stored)
+    return Reserves(table.sorted("period_start", "metering_point", "market", "direction"), count)
 
 
-def with_unordered_fcr(
-    rows: pl.DataFrame, capacities: list[Capacity], second_from: int
-) -> tuple[pl.DataFrame, list[Outcome]]:
-    """Settle the FCR declarations that have no order. Rulebook 1 does so only if committed."""
-    is_unordered = (pl.col("market") == "fcr") & pl.col("settled_wh").is_null()
-    if not rows.select(is_unordered.any()).item():
-        return rows, []
-    committed = pl.DataFrame(
-        list({(c.point, c.period, True) for c in capacities if c.market == "fcr"}),
-        {"metering_point": pl.String, "period": pl.Int64, "is_committed": pl.Boolean},
-        orient="row",
-    )
-    rows = rows.join(committed, ["metering_point", "period"], "left", maintain_order="left")
-    counts = (pl.col("period") >= second_from) | pl.col("is_committed").is_not_null()
-    sums = (
-        rows.filter(is_unordered & counts)
-        .group_by(*POOL, "point_brp", "final", "unknown", "unproven")
-        .agg(pl.sum("delivered_wh"))
-    )
-    by_pool = defaultdict[PoolId, list[dict[str, Any]]](list)
-    for row in sums.iter_rows(named=True):
-        by_pool[PoolId(*(row[name] for name in POOL))].append(row)
-    settled_wh = pl.when(is_unordered & counts).then(pl.col("delivered_wh").abs())
-    outcomes = [_of_declarations(pool, own) for pool, own in sorted(by_pool.items())]
-    return rows.with_columns(settled_wh=settled_wh.otherwise("settled_wh")), outcomes
-
-
-def _of_declarations(pool: PoolId, rows: list[dict[str, Any]]) -> Outcome:
-    outcome = Outcome(
-        pool,
-        brps={row["point_brp"] for row in rows},
-        provisional=not all(row["final"] for row in rows),
-        withheld=first_cause({row["unknown"] for row in rows}),
-        unproven=first_cause({row["unproven"] for row in rows}),
-    )
-    for row in [] if outcome.withheld else rows:
-        outcome.lines += fcr_correction(row["point_brp"], -row["delivered_wh"])
-    return outcome
+def _undeclared_fcr(
+    recomputation: Recomputation, responses: dict[int, ReserveResponseResult]
+) -> dict[int, ReserveResponseResult]:
+    measured = {key: each for key, each in responses.items() if each.market == "fcr"}
+    for declared in recomputation.declarations(np.fromiter(measured, np.int64)):
+        is_fcr = (declared.counted.market == MARKETS.index("fcr")) & (declared.agreement != NONE)
+        for key in distinct(declared.counted.key[is_fcr]).tolist():
+            del measured[key]
+    return measured
 
 
 def _correct(
-    reserves: Reserves,
+    pools: _Pools,
     pool: PoolId,
     point_brp: str,
     response: ReserveResponseResult,
@@ -149,7 +122,7 @@ def _correct(
     ways = (("up", 1, response.delivered_up_kwh), ("down", -1, response.delivered_down_kwh))
     for direction, sign, kwh in ways:
         if kwh and (own := pool._replace(direction=direction)) not in ordered:
-            reserves.outcome(own).lines += fcr_correction(point_brp, sign * round(kwh * 1000))
+            pools[own, None].lines += fcr_correction(point_brp, sign * round(kwh * 1000))
 
 
 def _capacities(

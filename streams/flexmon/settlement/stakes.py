@@ -5,7 +5,9 @@ from itertools import islice
 from typing import Literal, NamedTuple
 
 import numpy as np
+import polars as pl
 
+from flexmon.disk_table import DiskTable
 from flexmon.engine.facts.agreements import NONE
 from flexmon.engine.recomputation import Recomputation
 from flexmon.engine.verdicts.assess import Assessment
@@ -14,6 +16,7 @@ from flexmon.records.finding import FINDING_KINDS, Finding, FindingKind
 from flexmon.rules.agreements import Methodology
 from flexmon.rules.money import cents
 from flexmon.rules.verdict import Reason
+from flexmon.settlement.units import table_of
 from flexmon.state.keys import period_of, point_of, shifted
 
 _PRICE_OF_KIND: dict[FindingKind, PriceKind] = {
@@ -44,6 +47,16 @@ class Stake(NamedTuple):
     cents: int | None
     """None if the price is missing."""
     text: str
+
+
+def stake_table(found: list[Stake]) -> pl.DataFrame:
+    names = "period_start metering_point provider finding energy_kwh at_stake_eur text"
+    return table_of(names, found)
+
+
+def largest_first(table: DiskTable) -> DiskTable:
+    order = "period_start", "metering_point", "provider", "finding"
+    return table.sorted(-pl.col("at_stake_eur").fill_null(0), *order)
 
 
 def stakes(

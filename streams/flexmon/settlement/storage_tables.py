@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import polars as pl
 
-from flexmon.rules.money import cents, running_cents
+from flexmon.rules.money import RunningCents, cents
 from flexmon.settlement.storage import Fee
 from flexmon.settlement.units import Frames, table_of
 
@@ -50,10 +50,10 @@ def _points(fees: list[Fee]) -> pl.DataFrame:
         by_party["supplier", fee.period.supplier].append((fee, fee.whole))
         for brp, share in fee.by_brp:
             by_party["brp", brp].append((fee, share))
-    rows = []
+    rows, running = [], RunningCents()
     for (role, party), own in sorted(by_party.items()):
-        all_due = running_cents(share.amount for _, share in own)
-        for (fee, share), due in zip(own, all_due, strict=True):
+        for fee, share in own:
+            due = running.add((role, party), share.amount)
             terms = role, party or None, fee.period.point, fee.period.scheme, share.first, share.end
             grid = share.grid
             flows = grid.given_wh, grid.taken_wh, sum(grid), *(share.store or (None, None))

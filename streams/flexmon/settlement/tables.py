@@ -4,32 +4,26 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from flexmon.disk_table import DiskTable
 from flexmon.records.rows import NO_END
 from flexmon.rules.accuracy import Suspension
+from flexmon.settlement.delivery_book import IS_AGREED
 from flexmon.settlement.month import Settlement
-from flexmon.settlement.pooling import POOL, Outcome
+from flexmon.settlement.outcomes import UNPROVEN, Outcomes
+from flexmon.settlement.pooling import POOL
 from flexmon.settlement.storage_tables import storage_tables
 from flexmon.settlement.suspensions import suspension_tables
 from flexmon.settlement.units import Frames, in_units, table_of
 from flexmon.settlement.withholding import BEFORE_THE_FILES, PENDING
 
-_UNPROVEN, _NO_AGREEMENT, _NO_ORDER = "settled as not delivered", "no agreement", "no order"
+_NO_AGREEMENT, _NO_ORDER = "no agreement", "no order"
 
 
 def as_tables(settlement: Settlement, suspensions: Sequence[Suspension] = ()) -> Frames:
-    """All but the deliveries, and those that follow from the lines, which corrections add to."""
+    """The short tables, apart from those that follow from the lines, which corrections add to."""
     return {
-        **_open_items(settlement.all_outcomes),
+        **_open_items(settlement.outcomes),
         "pools": _pools(settlement.outcomes),
-        "reserves": table_of(
-            "period_start metering_point provider market direction capacity_kw price_eur_mw_h "
-            "amount_eur withheld outcome finding at_stake_eur",
-            sorted(settlement.reserves.capacities, key=lambda c: (*c[:2], c.market, c.direction)),
-        ),
-        "findings": table_of(
-            "period_start metering_point provider finding energy_kwh at_stake_eur text",
-            sorted(settlement.stakes, key=lambda stake: (-(stake.cents or 0), *stake[:4])),
-        ),
         **_accuracy(settlement),
         **suspension_tables(settlement, suspensions),
         **storage_tables(settlement.fees),
@@ -43,40 +37,33 @@ def as_tables(settlement: Settlement, suspensions: Sequence[Suspension] = ()) ->
     }
 
 
-def _pools(outcomes: list[Outcome]) -> pl.DataFrame:
-    """What is not known yet is left empty."""
-    rows = []
-    for o in outcomes:
-        least_wh, most_wh = o.short_wh
-        known = (o.delivered_wh, o.netted_wh) if least_wh == most_wh else (None, None)
-        rows.append((*o.pool, o.ordered_wh, *known, least_wh, most_wh))
-    return table_of(
-        "period_start provider market direction ordered_kwh delivered_kwh netted_kwh "
-        "least_short_kwh most_short_kwh",
-        rows,
-    )
-
-
-def _open_items(outcomes: list[Outcome]) -> Frames:
-    open_ones = [(o, _openness(o)) for o in outcomes if o.withheld or o.provisional]
-    rows = [(*o.pool, o.ordered_wh, *openness, *o.short_wh) for o, openness in open_ones]
-    brps = {(brp, o.pool.period, *openness) for o, openness in open_ones for brp in o.brps}
+def long_tables(settlement: Settlement, lines: DiskTable) -> dict[str, DiskTable]:
+    """The tables that may not fit in memory, apart from the deliveries."""
     return {
-        "open_items": table_of(
-            "period_start provider market direction ordered_kwh status reason "
-            "least_short_kwh most_short_kwh",
-            rows,
-        ),
-        "open_periods": table_of("party period_start status reason", sorted(brps)),
+        "lines": DiskTable(rows.drop_nulls("party") for rows in lines.parts()),
+        "reserves": settlement.reserves,
+        "findings": settlement.findings,
     }
 
 
-def _openness(outcome: Outcome) -> tuple[str, str]:
-    if outcome.withheld:
-        return "withheld", outcome.withheld
-    if outcome.unproven:
-        return _UNPROVEN, outcome.unproven
-    return "provisional", "a reading, or the month's accuracy, is still to come"
+def _pools(outcomes: Outcomes) -> pl.DataFrame:
+    """What is not known yet is left empty."""
+    is_known = pl.col("least_short_wh") == pl.col("most_short_wh")
+    known = pl.when(is_known).then(pl.col("delivered_wh", "netted_wh"))
+    return _of_pools(outcomes.ordered, known)
+
+
+def _open_items(outcomes: Outcomes) -> Frames:
+    return {
+        "open_items": _of_pools(outcomes.not_final, pl.col("status", "reason")),
+        "open_periods": table_of("party period_start status reason", sorted(outcomes.open_periods)),
+    }
+
+
+def _of_pools(rows: pl.DataFrame, columns: pl.Expr) -> pl.DataFrame:
+    rows = rows.select(*POOL, "ordered_wh", columns, "least_short_wh", "most_short_wh")
+    rows = rows.rename({"period": "period_start"}).rename(lambda name: name.replace("_wh", "_kwh"))
+    return in_units(rows)
 
 
 def unsettled(settlement: Settlement) -> pl.DataFrame:
@@ -89,29 +76,21 @@ def unsettled(settlement: Settlement) -> pl.DataFrame:
 
 def delivery_parts(settlement: Settlement) -> Iterator[pl.DataFrame]:
     """The table of deliveries, in parts that fit in memory."""
-    withheld = pl.DataFrame(
-        [
-            (*outcome.pool, True)
-            for outcome in (*settlement.outcomes, *settlement.unordered)
-            if outcome.withheld
-        ],
-        {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String), "withheld": pl.Boolean},
-        orient="row",
-    )
+    withheld = settlement.outcomes.withheld("orders", "declarations")
     for rows in settlement.deliveries.parts():
         yield _deliveries(rows.join(withheld, POOL, how="left", maintain_order="left"))
 
 
 def _deliveries(rows: pl.DataFrame) -> pl.DataFrame:
     status = (
-        pl.when(pl.col("point_brp").is_null())
+        pl.when(~IS_AGREED)
         .then(pl.lit(_NO_AGREEMENT))
         .when(pl.col("settled_wh").is_null())
         .then(pl.lit(_NO_ORDER))
-        .when("withheld")
+        .when(pl.col("withheld").is_not_null())
         .then(pl.lit("withheld"))
         .when(pl.col("unproven").is_not_null())
-        .then(pl.lit(_UNPROVEN))
+        .then(pl.lit(UNPROVEN))
         .otherwise(pl.lit("settled"))
     )
     is_unmeasured = pl.coalesce("unknown", "unproven").is_in([BEFORE_THE_FILES, PENDING])
@@ -121,7 +100,7 @@ def _deliveries(rows: pl.DataFrame) -> pl.DataFrame:
         *("provider", "market", "side", "id", "direction", "verdict", "reason", "final"),
         declared_kwh=pl.col("declared_wh").abs(),
         delivered_kwh=pl.when(~is_unmeasured.fill_null(False)).then(pl.col("delivered_wh").abs()),
-        settled_kwh=pl.when(status.is_in(["settled", _UNPROVEN])).then("settled_wh"),
+        settled_kwh=pl.when(status.is_in(["settled", UNPROVEN])).then("settled_wh"),
         status=status,
         moved_kwh="moved_wh",
     )
@@ -129,9 +108,7 @@ def _deliveries(rows: pl.DataFrame) -> pl.DataFrame:
     words = pl.col("market", "side", "direction", "verdict", "reason", "status").cast(
         pl.Categorical
     )
-    return in_units(
-        rows.with_columns(words).sort("period_start", "metering_point", maintain_order=True)
-    )
+    return in_units(rows.with_columns(words))
 
 
 def _accuracy(settlement: Settlement) -> Frames:

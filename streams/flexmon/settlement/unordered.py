@@ -1,57 +1,61 @@
 """The declarations that nobody asked for, and the runs in which they lead up to a payment."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
 from flexmon.columns import Flags, Ints, distinct, run_lengths, run_starts
+from flexmon.disk_table import DiskTable
 from flexmon.engine.facts.declarations import Declared
 from flexmon.engine.recomputation import Recomputation
 from flexmon.records.field_types import MARKETS
 from flexmon.records.inputs.commitments import WAYS
 from flexmon.rules.direction import is_up
 from flexmon.rules.verdict import NO_REASON
-from flexmon.settlement.pooling import POOL, PoolId, month_orders
-from flexmon.settlement.spool import Spool
+from flexmon.settlement.delivery_book import IS_AGREED
+from flexmon.settlement.pooling import POOL, POOL_TYPES, PoolId, month_orders, pool_table
 from flexmon.state.keys import key_at, key_of, period_of, place_of, point_of
-
-_POOL_TYPES = {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String)}
 
 
 class Footprint:
     """Where a month has declarations, and which of them are paid on a derived baseline."""
 
-    def __init__(self) -> None:
-        self._declared, self._paid = Spool(), Spool()
+    def __init__(self, recomputation: Recomputation) -> None:
+        self._recomputation, self._declared, self._paid = recomputation, DiskTable(), DiskTable()
+        self._is_paid = np.zeros(len(recomputation.point_names), bool)
 
     def add(self, rows: pl.DataFrame) -> None:
         """`rows` are deliveries, with a `settled_wh` only where they have an order."""
-        own = rows.lazy().with_columns(
-            place=pl.Series(place_of(key_of(rows["point"].to_numpy(), rows["period"].to_numpy())))
-        )
         is_paid = (pl.col("settled_wh") > 0) & ~pl.col("is_submitted")
-        paid = own.filter(is_paid).group_by("place", "point", *POOL).agg(pl.sum("settled_wh"))
-        self._paid.add(paid.collect())
-        self._declared.add(
-            own.select("place", is_ordered=pl.col("settled_wh").is_not_null()).collect()
-        )
+        paid = rows.filter(is_paid).group_by("point", *POOL).agg(pl.sum("settled_wh"))
+        self._paid.add(paid)
+        self._is_paid[paid["point"].to_numpy()] = True
+        declared = rows.select("point", "period", lacks_order=pl.col("settled_wh").is_null())
+        self._declared.add(declared.filter(rows.select(IS_AGREED).to_series()))
 
-    def places(self) -> tuple[Ints, Ints, Ints]:
-        """At the points that are paid: all the places, those that lack an order, and the paid."""
-        ends = distinct(np.concatenate([p["place"].to_numpy() for p in self._paid.parts("place")]))
-        points, places, suspects = distinct(point_of(key_at(ends))), [ends], [ends[:0]]
-        for rows in self._declared.parts() if len(ends) else ():
-            own, is_ordered = (column.to_numpy() for column in rows)
-            matters = np.isin(point_of(key_at(own)), points)
-            places.append(distinct(own[matters]))
-            suspects.append(distinct(own[matters & ~is_ordered]))
-        return distinct(np.concatenate(places)), distinct(np.concatenate(suspects)), ends
+    def by_points(self, first: int) -> Iterator[pl.DataFrame]:
+        """All the declared periods of a few of the paid points at a time.
 
-    def paid(self, keys: Ints) -> pl.DataFrame:
-        """What is settled in these periods, by point and pool."""
-        wanted = pl.DataFrame({"place": place_of(keys)})
-        return pl.concat(rows.join(wanted, "place", "semi") for rows in self._paid.parts())
+        A row either says whether it `lacks_order`, or has a pool and what is settled in it.
+        """
+        if not len(self._paid):
+            return
+        blank = self._paid.head(0).with_columns(lacks_order=False)
+        parts = chain(self._paid.parts(), self._at_paid_points(first))
+        rows = DiskTable(pl.concat([blank, each], how="diagonal") for each in parts)
+        yield from rows.sorted("point").groups("point")
+
+    def _at_paid_points(self, first: int) -> Iterator[pl.DataFrame]:
+        """With those that lead up to the month's `first` period, whose orders are not known."""
+        opens = np.zeros(len(self._is_paid), bool)
+        for rows in self._declared.parts():
+            yield (own := rows.filter(self._is_paid[rows["point"].to_numpy()]).unique())
+            opens[own.filter(period=first)["point"].to_numpy()] = True
+        for keys in self._recomputation.declared_before(np.flatnonzero(opens), first):
+            earlier = pl.DataFrame({"point": point_of(keys), "period": period_of(keys)})
+            yield earlier.with_columns(lacks_order=True)
 
 
 class Backing:
@@ -59,7 +63,7 @@ class Backing:
 
     def __init__(self, recomputation: Recomputation, ordered: Collection[PoolId]) -> None:
         self._recomputation = recomputation
-        self._ordered = pl.DataFrame(list(ordered), _POOL_TYPES, orient="row")
+        self._ordered = pool_table(ordered)
 
     def of(self, declared: Declared) -> Flags:
         """For each declaration that counts."""
@@ -88,29 +92,25 @@ def pools_of(declared: Declared) -> pl.DataFrame:
         pl.Series(MARKETS)[own.market],
         pl.Series(["down", "up"])[is_up(own.net_change_wh).astype(np.int64)],
     )
-    return pl.DataFrame(dict(zip(POOL, columns, strict=True)), _POOL_TYPES)
+    return pl.DataFrame(dict(zip(POOL, columns, strict=True)), POOL_TYPES)
 
 
 def unordered_runs(
     recomputation: Recomputation,
-    footprint: Footprint,
+    footprint: pl.DataFrame,
     ordered: Collection[PoolId],
     periods: range,
 ) -> tuple[Ints, Backing] | None:
     """The keys of each run, from its first unordered declaration to its last paid period."""
-    places, suspects, ends = footprint.places()
-    keys = key_at(places)
-    opening = point_of(keys[period_of(keys) == periods.start])
-    earlier = recomputation.declared_before(opening, periods.start)
-    if not len(suspects) + len(earlier):
-        return None
-    first, before = int(period_of(earlier).min(initial=periods.start)), place_of(earlier)
-    places = np.union1d(places, before)
-    suspects = np.union1d(suspects, before)
+    places, suspects, ends = (
+        distinct(place_of(key_of(rows["point"].to_numpy(), rows["period"].to_numpy())))
+        for rows in (footprint, footprint.filter("lacks_order"), footprint.drop_nulls("settled_wh"))
+    )
     places = _between(places, suspects, ends)
     if not len(places):
         return None
     # Only now is it worth looking up commitments, and the orders of the month before.
+    first = int(period_of(key_at(places)).min(initial=periods.start))
     earlier_orders = month_orders(recomputation, range(first, periods.start))
     backing, unbacked = Backing(recomputation, [*earlier_orders, *ordered]), [places[:0]]
     for declared in recomputation.declarations(key_at(np.intersect1d(places, suspects))):

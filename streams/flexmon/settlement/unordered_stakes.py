@@ -41,26 +41,33 @@ def unordered_stakes(
     ordered: Collection[PoolId],
     periods: range,
     now_ms: int,
+) -> Iterator[list[Stake]]:
+    shifts = _Shifts(recomputation)
+    for rows in footprint.by_points(periods.start):
+        if (found := unordered_runs(recomputation, rows, ordered, periods)) is None:
+            continue
+        (keys, backing), paid = found, rows.drop_nulls("settled_wh")
+        for assessment in recomputation.assessed(keys, Scope(now_ms)):
+            judged = assessment.validations
+            shift = shifts.along(judged, backing.of(judged.known.declared))
+            yield list(_stakes(recomputation, judged, shift, paid))
+
+
+def _stakes(
+    recomputation: Recomputation, judged: Validations, shift: _Shift, paid: pl.DataFrame
 ) -> Iterator[Stake]:
-    if (found := unordered_runs(recomputation, footprint, ordered, periods)) is None:
-        return
-    keys, backing = found
-    shifts, paid = _Shifts(recomputation), footprint.paid(keys)
-    for assessment in recomputation.assessed(keys, Scope(now_ms)):
-        judged = assessment.validations
-        shift = shifts.along(judged, backing.of(judged.known.declared))
-        for row, providers, energy_wh in _added(judged, shift, paid).iter_rows():
-            period = int(period_of(judged.key[row]))
-            price = recomputation.price_at(period).get("imbalance")
-            yield Stake(
-                period=period,
-                point=recomputation.point_names[point_of(judged.key[row])],
-                providers=providers,
-                kind="unordered_baseline",
-                energy_wh=energy_wh,
-                cents=None if price is None else cents(abs(energy_wh * price)),
-                text=_text(shift, row, energy_wh),
-            )
+    for row, providers, energy_wh in _added(judged, shift, paid).iter_rows():
+        period = int(period_of(judged.key[row]))
+        price = recomputation.price_at(period).get("imbalance")
+        yield Stake(
+            period=period,
+            point=recomputation.point_names[point_of(judged.key[row])],
+            providers=providers,
+            kind="unordered_baseline",
+            energy_wh=energy_wh,
+            cents=None if price is None else cents(abs(energy_wh * price)),
+            text=_text(shift, row, energy_wh),
+        )
 
 
 class _Shifts:

@@ -38,7 +38,7 @@ def hour_of(key: N) -> N:
     return key >> _HOUR_SHIFT
 
 
-def pages_points(page: int) -> int:
+def pages_points(page: N) -> N:
     """Which 256 points a page is for: their number, divided by 256."""
     return page & 0xFFFF
 

@@ -16,6 +16,7 @@ T = TypeVar("T", bound=Keyed)
 RESIDENT_ROWS = 60_000
 """Rows that stay in memory after a save."""
 _PAGE_OVERHEAD_ROWS = 16
+_WRITTEN_AT_ONCE = 256
 _PAST_EVERY_KEY = np.iinfo(np.int64).max
 
 
@@ -105,8 +106,10 @@ class PagedTable(Generic[T]):
 
     def save(self) -> None:
         """Write the changed pages, then drop the least recently used ones from memory."""
-        if self._dirty:
-            self._write(sorted(self._dirty))
+        dirty = sorted(self._dirty)
+        for start in range(0, len(dirty), _WRITTEN_AT_ONCE):
+            self._write(dirty[start : start + _WRITTEN_AT_ONCE])
+        self._dirty.clear()
         if self._used + len(self._last_use) * _PAGE_OVERHEAD_ROWS > RESIDENT_ROWS:
             self._evict()
 
@@ -122,7 +125,6 @@ class PagedTable(Generic[T]):
             else:
                 self._store.delete(self._name(page))
             start = end
-        self._dirty.clear()
 
     def _evict(self) -> None:
         recent = sorted(self._last_use, key=self._last_use.__getitem__, reverse=True)
@@ -141,9 +143,10 @@ class PagedTable(Generic[T]):
     def _add(self, rows: T) -> None:
         start, self._used = self._used, self._used + len(rows)
         if self._used > len(self._rows):
-            grown = self._kind.blank(np.zeros(self._used * 3 // 2, np.int64))
-            grown.put(slice(start), self._rows.take(slice(start)))
-            self._rows = grown
+            # A column at a time, so that the table is never in memory twice.
+            for name in (columns := self._rows.columns):
+                grown = np.zeros(self._used * 3 // 2, columns[name].dtype)
+                grown[:start], columns[name] = columns[name][:start], grown
         self._rows.put(slice(start, self._used), rows)
         order = np.argsort(rows.key, kind="stable")
         at = np.searchsorted(self._keys, rows.key[order])

@@ -21,8 +21,8 @@ _UNSAVED_DOCUMENTS = 20_000
 class Tables:
     """The registry that opens each table once, tells when memory is full, saves and expires."""
 
-    def __init__(self, store: Store, unsaved_rows: int = UNSAVED_ROWS) -> None:
-        self.store, self._unsaved_rows = store, unsaved_rows
+    def __init__(self, store: Store) -> None:
+        self.store, self.unsaved_rows = store, UNSAVED_ROWS
         self._folders: set[str] = set()
         self._paged: list[PagedTable[Any]] = []
         self._expiring: list[PagedTable[Any] | ListTable[Any]] = []
@@ -45,7 +45,7 @@ class Tables:
         self._paged.append(table)
         if expires:
             self._expiring.append(table)
-        self._limits.append(lambda: table.rows_in_memory > self._unsaved_rows)
+        self._limits.append(lambda: table.rows_in_memory > self.unsaved_rows)
         return table
 
     def lists(self, folder: str, kind: type[K]) -> ListTable[K]:

@@ -40,6 +40,8 @@ class Points:
 
     def foreseen(self, names: Sequence[str]) -> Ints:
         """The numbers that `number` would give, without adding any point."""
+        if isinstance(names, Coded) and names.names is self.names:
+            return names.codes
         new = filterfalse(self._numbers.__contains__, dict.fromkeys(names))
         numbers = ChainMap(self._numbers, dict(zip(new, count(len(self.names)), strict=False)))
         return np.fromiter(map(numbers.__getitem__, names), np.int64, len(names))
@@ -64,6 +66,8 @@ class Points:
 
     def _number_coded(self, coded: Coded) -> Ints:
         """Number dictionary-encoded ids. A file's list of ids only grows, so look-ups are kept."""
+        if coded.names is self.names:
+            return coded.codes
         names, numbers = (
             self._coded if self._coded[0] is coded.names else (coded.names, np.empty(0, np.int64))
         )

@@ -3,32 +3,34 @@
 A record's size says little of its cost. Each page that it touches is read and written whole.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from flexmon.columns import Ints, Smalls, run_starts
+from flexmon.columns import Ints, Smalls, distinct, run_starts
 from flexmon.engine.facts.facts import BULK_AT_ONCE, Facts
 from flexmon.records.contract import Route
 from flexmon.records.decoded import Decoded
 from flexmon.records.inputs.activations import ACTIVATIONS
+from flexmon.records.inputs.setpoints import SETPOINTS
+from flexmon.records.inputs.telemetry import TELEMETRY
+from flexmon.records.points import Coded
 from flexmon.rules.periods import PERIODS_PER_HOUR
-from flexmon.state.keys import PAGE_BITS, POINTS_PER_PAGE, key_of
+from flexmon.state.keys import PAGE_BITS, POINTS_PER_PAGE, key_of, pages_points
 
 _SPARE_PAGES = 256
 _STORED_SAMPLES = 2_000_000
 
 
-def first_step(facts: Facts, decoded: Decoded) -> int:
+def first_step(facts: Facts, decoded: Decoded, most_pages: int | None = None) -> int:
     """How many of the leading records to take. It is at least one, if there are any."""
     rows, count = decoded.rows, len(decoded.keys)
-    if decoded.input.route is not Route.BY_POINT or decoded.input.is_lasting or not len(rows):
-        return count
     # Live input touches every point's page of an hour or two, and is never cut.
-    pages_an_hour = len(facts.points.names) // POINTS_PER_PAGE + 1
-    most_pages = _SPARE_PAGES + 2 * pages_an_hour
+    most_pages = most_pages or _SPARE_PAGES + 2 * _pages_an_hour(facts)
+    if not (pages := _most_pages_of(facts, decoded)):
+        return count
     periods = int(rows.period.max() - rows.period.min()) + 1
-    pages = (periods // PERIODS_PER_HOUR + 2) * (pages_an_hour + count // POINTS_PER_PAGE + 1)
     samples = facts.slots.most_instants * min(len(rows), count * periods)
     may_be_bulky = decoded.input is ACTIVATIONS and facts.declarations.has_bulky
     if pages <= most_pages and samples <= _STORED_SAMPLES and not may_be_bulky:
@@ -37,12 +39,62 @@ def first_step(facts: Facts, decoded: Decoded) -> int:
     starts = run_starts(rows.record, rows.period)
     records = rows.record[starts]
     keys = key_of(facts.points.foreseen(decoded.keys)[records], rows.period[starts])
-    end = _leading(keys >> PAGE_BITS, np.ones_like, most_pages)
+    end = leading_in_pages(keys, most_pages)
     if samples > _STORED_SAMPLES:
         end = _leading(keys[:end], lambda own: facts.totals.get(own).instants, _STORED_SAMPLES)
     if may_be_bulky:
         end = _leading(keys[:end], facts.declarations.bulk, BULK_AT_ONCE)
     return count if end == len(keys) else max(int(records[end]), 1)
+
+
+def in_steps(facts: Facts, decoded: Decoded, most_pages: int) -> Iterator[Decoded]:
+    """For a job, whose one partition may have more points than an hour of them can fit."""
+    for some in _by_pages(facts, decoded, most_pages):
+        left = some
+        while (step := first_step(facts, left, most_pages)) < len(left.keys):
+            yield left.only(np.arange(step))
+            left = left.only(np.arange(step, len(left.keys)))
+        yield left
+
+
+def _by_pages(facts: Facts, decoded: Decoded, most_pages: int) -> Iterator[Decoded]:
+    """Gather the records that share pages. Those that can replace each other keep their order."""
+    if _most_pages_of(facts, decoded) <= most_pages:
+        yield decoded
+        return
+    rows, points = decoded.rows, facts.points.number(decoded.keys)
+    decoded = replace(decoded, keys=Coded(facts.points.names, points))
+    pages = key_of(points[rows.record], rows.period) >> PAGE_BITS
+    # These records may span several pages, so all those of a point stay together.
+    spans = decoded.input in (TELEMETRY, SETPOINTS)
+    unit_of = pages_points if spans else np.asarray
+    units, sizes = np.unique(unit_of(distinct(pages)), return_counts=True)
+    firsts, room = [], 0
+    for unit, size in zip(units.tolist(), sizes.tolist(), strict=True):
+        if (room := room - size) < 0:
+            firsts.append(unit)
+            room = most_pages - size
+    group = np.zeros(len(points), np.int64)
+    group[rows.record] = np.searchsorted(firsts, unit_of(pages), "right")
+    for each in distinct(group).tolist():
+        yield decoded.only(np.flatnonzero(group == each))
+
+
+def leading_in_pages(keys: Ints, most_pages: int) -> int:
+    """How many of the leading keys lie within so many pages."""
+    return _leading(keys >> PAGE_BITS, np.ones_like, most_pages)
+
+
+def _pages_an_hour(facts: Facts) -> int:
+    return len(facts.points.names) // POINTS_PER_PAGE + 1
+
+
+def _most_pages_of(facts: Facts, decoded: Decoded) -> int:
+    rows = decoded.rows
+    if decoded.input.route is not Route.BY_POINT or decoded.input.is_lasting or not len(rows):
+        return 0
+    hours = (int(rows.period.max() - rows.period.min()) + 1) // PERIODS_PER_HOUR + 2
+    return hours * (_pages_an_hour(facts) + len(decoded.keys) // POINTS_PER_PAGE + 1)
 
 
 def _leading(keys: Ints, cost: Callable[[Ints], Ints | Smalls], most: int) -> int:

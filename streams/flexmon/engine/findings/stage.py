@@ -102,12 +102,9 @@ class FindingsStage(Stage):
         assessed = Activations.of(assessment.validations).latest()
         return self._current(np.append(may_have_findings(assessment), silent), assessed, scope)
 
-    def finish(self, scope: Scope) -> ResultsByOutput:
-        """Find the silences that begin in a period with no record, which was not assessed."""
-        silent = self._facts.last_samples.silent_keys(scope.now_ms)
-        periods = period_of(silent)
-        silent = silent[(periods >= scope.periods.start) & (periods < scope.periods.stop)]
-        unwritten = silent[self._facts.totals.get(silent).written_hour == 0]
+    def unwritten(self, keys: Ints, scope: Scope) -> ResultsByOutput:
+        """For a job: the findings of those of these periods that have no record."""
+        unwritten = keys[self._facts.totals.get(keys).written_hour == 0]
         return self._current(unwritten, self._no_activations, scope)
 
     def behind_verdicts(

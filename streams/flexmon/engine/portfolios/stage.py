@@ -1,6 +1,7 @@
 """The portfolio stage: events for each provider's pools and monthly baseline accuracy."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -28,6 +29,8 @@ from flexmon.records.outputs.portfolio_imbalances import (
     PortfolioImbalanceResult,
 )
 from flexmon.records.rows import ALL_PERIODS
+
+_PERIODS_AT_ONCE = 96
 
 Result = PortfolioImbalanceResult | BaselineAccuracyResult
 WithLastEvents = tuple[Result, dict[str, LastEvent]]
@@ -100,24 +103,27 @@ class PortfolioStage(Stage):
     def recompute(self, assessment: Assessment, scope: Scope) -> ResultsByOutput:
         if scope.has_all_points:
             self.subtotals.add(assessment.validations)
+            # At once, or they would pile up in memory over a long time.
+            self.receive(self.subtotals.drain_periods())
+            self.portfolios.dirty_periods.clear()
             # Accuracy needs whole months, so it is left out when only some periods are chosen.
             if scope.periods == ALL_PERIODS and self._facts.agreements.any_submit_baselines:
                 self.subtotals.score(self._facts.metered(assessment.keys))
         return {}
 
-    def finish(self, scope: Scope) -> ResultsByOutput:
+    def finish(self, scope: Scope) -> Iterator[ResultsByOutput]:
         if not scope.has_all_points:
-            return {}
-        months = self.months({})
-        pools = [
-            result
-            for address, state in self.portfolios.periods.all(
-                scope.periods.start, scope.periods.stop
-            )
-            for result in pool_results(address, state, scope.now_ms, self._facts.rulebooks)
-        ]
-        pools.sort(key=lambda result: (result.period_start, result.provider))
-        return by_output(_results(PORTFOLIO_IMBALANCES, pools), _results(BASELINE_ACCURACY, months))
+            return
+        yield by_output(_results(BASELINE_ACCURACY, self.months({})))
+        states = self.portfolios.periods.all(scope.periods.start, scope.periods.stop)
+        for _, own in groupby(states, lambda each: each[0][0] // _PERIODS_AT_ONCE):
+            pools = [
+                result
+                for address, state in own
+                for result in pool_results(address, state, scope.now_ms, self._facts.rulebooks)
+            ]
+            pools.sort(key=lambda result: (result.period_start, result.provider))
+            yield by_output(_results(PORTFOLIO_IMBALANCES, pools))
 
     def months(self, history: History, *, mends_all: bool = False) -> list[BaselineAccuracyResult]:
         """For a job: the accuracy of every month that was scored, by month and provider."""

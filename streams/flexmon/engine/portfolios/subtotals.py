@@ -130,12 +130,14 @@ class Subtotals:
         return scored
 
     def drain_dirty(self) -> SubtotalMessage:
+        return [*self.drain_periods(), *map(self._month_subtotal, self.scores.drain_dirty())]
+
+    def drain_periods(self) -> SubtotalMessage:
         dirty, self._dirty = sorted(self._dirty), set()
-        periods = [
+        return [
             PeriodSubtotal(provider, self._partition, period, self._pools.open((period, provider)))
             for period, provider in dirty
         ]
-        return [*periods, *map(self._month_subtotal, self.scores.drain_dirty())]
 
     def _add_shares(self, shares: Shares, sign: int) -> None:
         if not len(shares):

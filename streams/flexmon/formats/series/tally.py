@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from flexmon.columns import Floats, Ints
+from flexmon.disk_table import DiskTable
 from flexmon.formats.input_file import InputFile
 from flexmon.formats.read_summary import ReadSummary, lasting
 from flexmon.formats.series.series_lines import series_lines
@@ -52,8 +53,8 @@ class Tally:
         self._earlier: list[pl.DataFrame] = []
         """The stretches of the finished parts, each with the part's number."""
         self._parts: list[InputFile] = []
-        self._items: list[pl.DataFrame] = []
-        """Every declaration or order. They are few, and interleave without replacing each other."""
+        self._items: DiskTable | None = None
+        """Every declaration, order or commitment. They interleave without replacing each other."""
 
     def add_samples(
         self, file: InputFile, series: Coded, times_us: Ints, kilowatts: Floats
@@ -114,7 +115,8 @@ class Tally:
         for summary, found in by_file.values():
             summary.series = series_lines(pl.concat(found))
         if self._items:
-            for part, count in Counter(_replacing(pl.concat(self._items))["part"]).items():
+            replacing = map(_replacing, self._items.sorted("key").groups("key"))
+            for part, count in Counter(part for rows in replacing for part in rows["part"]).items():
                 file = self._parts[part]
                 file.summary.warn(
                     f"{_within(file)}rows that replace an earlier, different one: {count:,}"
@@ -146,7 +148,8 @@ class Tally:
             is_both_ways = np.isin(MARKETS, BOTH_WAYS_MARKETS)[rows.market]
             by_sign = is_both_ways & self._rulebooks.is_second(rows.period)
         items = pl.DataFrame({"key": identity.hash_rows(), "amount": amounts, "by_sign": by_sign})
-        self._items.append(items.with_columns(part=len(self._parts)))
+        self._items = self._items or DiskTable()
+        self._items.add(items.with_columns(part=len(self._parts)))
 
     def _joined(self, file: InputFile) -> pl.DataFrame:
         parts = pl.concat(self._stretches, how="diagonal")

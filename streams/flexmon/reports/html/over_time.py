@@ -6,8 +6,10 @@ from typing import Any
 
 import polars as pl
 
+from flexmon.disk_table import DiskTable
 from flexmon.reports.html.amounts import regulation
 from flexmon.reports.html.local_times import clock_time
+from flexmon.reports.html.parts import ENERGIES
 from flexmon.rules.deadline import MARKET_ZONE
 
 _MOST_BARS, _FEW_PERIODS = 200, 12
@@ -16,12 +18,15 @@ _SPAN_NAMES = {"15m": "period", "1h": "hour", "1d": "day", "1w": "week", "1mo": 
 _STEPS = 5
 
 
-def over_time(parts: pl.DataFrame) -> dict[str, Any]:
+def over_time(parts: DiskTable) -> dict[str, Any]:
     """The bars, in spans that show a pattern and are few enough to draw.
 
     A few periods have no `minutes`: they stand side by side, however far apart they are.
     """
-    starts = parts["start"].unique().sort().to_list()
+    sums = parts.many_sums(
+        ["start", "verdict"], pl.sum(*ENERGIES), pl.n_unique("key").alias("periods")
+    )
+    starts = pl.concat(rows["start"].unique() for rows in sums.parts()).unique().sort().to_list()
     if are_few := len(starts) <= _FEW_PERIODS:
         span, labels = "15m", [clock_time(datetime.fromtimestamp(s, UTC)) for s in starts]
         time = pl.col("start").replace_strict(starts, labels, return_dtype=pl.String)
@@ -30,26 +35,25 @@ def over_time(parts: pl.DataFrame) -> dict[str, Any]:
         span = next((s for s, size in _SPANS_MINUTES.items() if minutes / size < _MOST_BARS), "1mo")
         local = pl.from_epoch("start").dt.convert_time_zone(MARKET_ZONE.key)
         time = local.dt.replace_time_zone(None).dt.truncate(span).dt.strftime("%Y-%m-%d %H:%M")
-    parts = parts.sort("start").with_columns(time=time)
-    energy = _energy(parts)
+    timed = DiskTable(rows.with_columns(time=time) for rows in sums.parts())
+    bars = timed.sums(["time", "verdict"], pl.sum(*ENERGIES, "periods"))
+    energy = _energy(bars)
     heights = [0, *energy["declared"]]
     return {
         "span": _SPAN_NAMES[span],
         "minutes": None if are_few else _SPANS_MINUTES[span],
-        "times": parts["time"].unique(maintain_order=True).to_list(),
+        "times": bars["time"].unique(maintain_order=True).to_list(),
         "energy": {name: _bars(energy, name) for name in ("declared", "pending", "delivered")},
         "ticks": _labelled(_ticks(min(heights), max(heights))),
-        "verdicts": parts.group_by("time", "verdict", maintain_order=True)
-        .agg(periods=pl.n_unique("key"))
-        .to_dicts(),
+        "verdicts": bars.select("time", "verdict", "periods").to_dicts(),
     }
 
 
-def _energy(parts: pl.DataFrame) -> pl.DataFrame:
+def _energy(sums: pl.DataFrame) -> pl.DataFrame:
     """The height of each bar. Up-regulation is drawn upward."""
     is_pending = pl.col("verdict") == "pending"
     return pl.concat(
-        parts.filter(pl.col(f"declared_{way}") > 0)
+        sums.filter(pl.col(f"declared_{way}") > 0)
         .group_by("time", maintain_order=True)
         .agg(
             declared=sign * pl.sum(f"declared_{way}"),

@@ -6,8 +6,9 @@ from decimal import Decimal
 from functools import cache
 from importlib.metadata import distribution
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import polars as pl
 import polars.selectors as cs
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -31,6 +32,16 @@ _UNITS = {
 }
 _ABBREVIATIONS = re.compile(r"brp|\bcet\b|\bfcr\b")
 _OUR_WORDS = ("finding", "item", "market", "verdict", "reason", "outcome", "method")
+
+
+class Excerpt(NamedTuple):
+    """The first rows of a table, which stand for it on a page, and how many it has."""
+
+    rows: pl.DataFrame
+    height: int
+
+    def head(self, count: int) -> pl.DataFrame:
+        return self.rows.head(count)
 
 
 def write_page(template: str, path: Path, **values: Any) -> None:

@@ -1,6 +1,7 @@
 """The table that a report rests on: a row for each provider's part of each declared period."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from math import isclose
 
 import polars as pl
@@ -18,6 +19,7 @@ ENERGIES = ("declared_up", "declared_down", "delivered_up", "delivered_down")
 _SCHEMA = pl.Schema(
     {
         "key": pl.Int64(),
+        "kinds": pl.Int64(),
         "point": pl.String(),
         "verdict": pl.String(),
         "final": pl.Boolean(),
@@ -27,9 +29,10 @@ _SCHEMA = pl.Schema(
 )
 
 
-def parts_of(validations: Results) -> pl.DataFrame:
+def parts_of(validations: Results, kinds: Mapping[int, int]) -> pl.DataFrame:
+    """`kinds` has a bit for each kind of finding, by key."""
     rows = [
-        (key, v.metering_point, v.verdict, v.final, provider, *energies)
+        (key, kinds.get(key, 0), v.metering_point, v.verdict, v.final, provider, *energies)
         for key, v in zip(validations.keys.tolist(), validations.values, strict=True)
         for provider, energies in _by_provider(v).items()
     ]

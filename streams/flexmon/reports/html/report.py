@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from flexmon import __version__
+from flexmon.disk_table import DiskTable
 from flexmon.engine.events import Results, ResultsByOutput
 from flexmon.engine.recomputation import Recomputation
 from flexmon.engine.stage import Scope
@@ -37,21 +38,15 @@ class HtmlReport:
     """Gathers what `report.html` shows while the results go by."""
 
     def __init__(self) -> None:
-        self._parts = [parts_of(Results.none(VALIDATIONS))]
+        self._parts = DiskTable([parts_of(Results.none(VALIDATIONS), {})])
         self._reserves = ReserveCounts()
         self._checks: Counter[str] = Counter()
         self._findings: Counter[str] = Counter()
         self._examples: defaultdict[str, list[tuple[str, str, str]]] = defaultdict(list)
         """For each kind, the point, time and text of its first findings."""
-        self._kinds: dict[int, int] = {}
-        """For each declared period with findings, a bit for each kind."""
 
     def add(self, results: ResultsByOutput) -> None:
-        declared: set[int] = set()
-        if VALIDATIONS in results:
-            self._parts.append(parts_of(results[VALIDATIONS]))
-            self._checks.update([energy.check for energy in results[ENERGY].values])
-            declared = set(results[VALIDATIONS].keys.tolist())
+        kinds = defaultdict[int, int](int)
         if RESERVE_RESPONSES in results:
             self._reserves.add(results[RESERVE_RESPONSES].values)
         found = results.get(FINDINGS, Results.none(FINDINGS))
@@ -62,16 +57,21 @@ class HtmlReport:
                     time = clock_time(datetime.fromisoformat(result.period_start))
                     example = result.metering_point, time, in_estonian_time(finding.text)
                     self._examples[finding.kind].append(example)
-                if key in declared:
-                    bit = 1 << FINDING_KINDS.index(finding.kind)
-                    self._kinds[key] = self._kinds.get(key, 0) | bit
+                kinds[key] |= 1 << FINDING_KINDS.index(finding.kind)
+        if VALIDATIONS in results:
+            self._parts.add(parts_of(results[VALIDATIONS], kinds))
+            self._checks.update([energy.check for energy in results[ENERGY].values])
 
     def write(self, path: Path, recomputation: Recomputation, scope: Scope, rejected: int) -> None:
-        parts = pl.concat(self._parts)
-        listed = parts.sort("missing", descending=True, nulls_last=True, maintain_order=True)
-        listed = listed.head(MOST_ACTIVATIONS).sort("start", "point", "provider")
-        views = overviews(parts, MOST_PROVIDERS)
-        ends = parts.select(first=pl.min("start"), last=pl.max("start")).row(0)
+        parts, missing = self._parts, pl.col("missing")
+        listed = parts.sorted(missing.is_null(), 0 - missing).head(MOST_ACTIVATIONS)
+        listed = listed.sort("start", "point", "provider")
+        views, providers = overviews(parts, MOST_PROVIDERS)
+        bounds = (
+            rows.select(first=pl.min("start"), last=pl.max("start"))
+            for rows in parts.parts("start")
+        )
+        ends = pl.concat(bounds).select(pl.min("first"), pl.max("last")).row(0)
         write_page(
             "report.html",
             path,
@@ -82,7 +82,7 @@ class HtmlReport:
             rules=in_estonian_time(described(recomputation.rules)),
             rejected=rejected,
             views=views,
-            providers=parts["provider"].n_unique(),
+            providers=providers,
             checks=self._checks,
             findings={k: (n, self._examples[k]) for k in FINDING_KINDS if (n := self._findings[k])},
             reserves=self._reserves,
@@ -97,10 +97,9 @@ class HtmlReport:
         )
 
     def _index(self, views: list[Overview], listed: pl.DataFrame) -> dict[str, Any]:
-        kinds = [self._kinds.get(key, 0) for key in listed["key"]]
         return {
             "views": [{"provider": view.provider, "over_time": view.over_time} for view in views],
-            "activations": listing(listed) | {"kinds": kinds},
+            "activations": listing(listed) | {"kinds": listed["kinds"].to_list()},
             "kinds": FINDING_KINDS,
             "per_block": PER_BLOCK,
         }

@@ -1,11 +1,12 @@
 """The files of deliveries, which are written part by part since they may be larger than memory."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import polars as pl
 
 from flexmon.reports.files.csv_file import write_csv
+from flexmon.reports.settlement.parties import Party
 
 DELIVERIES = "deliveries.csv"
 _ALIKE = ("provider", "status", "verdict", "reason")
@@ -13,9 +14,10 @@ _ENERGIES = ("declared_kwh", "delivered_kwh", "settled_kwh")
 
 
 def write_deliveries(
-    parts: Iterable[pl.DataFrame], directory: Path, paths: Mapping[str, Path]
+    parts: Iterable[pl.DataFrame], directory: Path, parties: Sequence[Party]
 ) -> pl.DataFrame:
-    """Write them all, and each party's own to its path. Gives each party's sums by verdict."""
+    """Write them all, and each party's own. Gives each party's sums by verdict."""
+    paths = {each.name: directory / "statements" / each.file("verdicts") for each in parties}
     sums = []
     for rows in parts:
         write_csv(rows.lazy(), directory / DELIVERIES, appends=True)

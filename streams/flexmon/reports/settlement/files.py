@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from glob import escape
@@ -15,6 +15,8 @@ import polars as pl
 from flexmon.errors import CannotRun
 from flexmon.reports.files.csv_file import write_csv
 from flexmon.reports.files.workbook import write_workbook
+from flexmon.reports.settlement.deliveries import write_deliveries
+from flexmon.reports.settlement.kept import write_kept
 from flexmon.reports.settlement.manifest import (
     MANIFEST,
     Manifest,
@@ -23,12 +25,11 @@ from flexmon.reports.settlement.manifest import (
     refuse_if_issued,
     write_manifest,
 )
-from flexmon.reports.settlement.statements import write_statements
-from flexmon.reports.settlement.sums import Tables
+from flexmon.reports.settlement.parties import parties_of
+from flexmon.reports.settlement.statements import write_index, write_statements
+from flexmon.reports.settlement.sums import LongTables, Tables
 
 _PARTIAL = ".partial-"
-_ROW_GROUP = 20_000
-"""A group is in memory whole, and its ids may be long."""
 _SHEETS = (
     *("statement", "baseline_accuracy", "storage", "operator", "findings", "open_items"),
     *("standing", "storage_totals", "statement_changes", "corrections"),
@@ -39,6 +40,7 @@ class Contents(NamedTuple):
     """What a folder's files are written from."""
 
     tables: Tables
+    long: LongTables
     deliveries: Iterable[pl.DataFrame]
     rejected: IO[bytes]
 
@@ -52,15 +54,12 @@ def write_draft(contents: Contents, manifest: Manifest, directory: Path) -> None
             (draft / file).replace(directory / file)
 
 
-def write_issue(
-    contents: Contents, manifest: Manifest, kept: Mapping[str, pl.LazyFrame], directory: Path
-) -> None:
+def write_issue(contents: Contents, manifest: Manifest, kept: LongTables, directory: Path) -> None:
     """The folder appears by one rename. `kept` are for later corrections, by their files' names."""
     directory = directory.resolve()
     with _scratch(directory.parent, prefix := f".{directory.name}{_PARTIAL}") as draft:
         for file, rows in kept.items():
-            (draft / file).parent.mkdir(exist_ok=True)
-            rows.sink_parquet(draft / file, row_group_size=_ROW_GROUP)
+            write_kept(rows, draft / file)
         _write(contents, manifest, draft)
         for path in (*draft.rglob("*"), draft):
             _sync(path)
@@ -96,18 +95,23 @@ def _scratch(parent: Path, prefix: str) -> Iterator[Path]:
 
 
 def _write(contents: Contents, manifest: Manifest, draft: Path) -> None:
-    tables, deliveries, rejected = contents
-    for table, rows in tables.items():
-        write_csv(rows.lazy(), draft / f"{table}.csv")
+    tables, long, deliveries, rejected = contents
+    every = {name: some[name].lazy() for some in (tables, long) for name in some}
+    for table, rows in every.items():
+        write_csv(rows, draft / f"{table}.csv")
     rejected.seek(0)
     with (draft / "rejected.jsonl").open("wb") as file:
         shutil.copyfileobj(rejected, file)
-    sheets = {name: tables[name].lazy() for name in _SHEETS if name in tables}
+    sheets = {name: every[name] for name in _SHEETS if name in every}
+    (draft / "statements").mkdir()
+    parties = parties_of(tables, long)
     # The workbook keeps Python busy, while the deliveries keep polars busy.
     with ThreadPoolExecutor(1) as thread:
         workbook = thread.submit(write_workbook, sheets, draft / "settlement.xlsx")
-        statements = write_statements(tables, deliveries, draft, manifest)
+        verdicts = write_deliveries(deliveries, draft, parties)
     workbook.result()
+    statements = write_statements(parties, verdicts, draft, manifest)
+    write_index(tables, long, statements, draft, manifest)
     if manifest.issue:
         manifest.issue.statements = statements
     write_manifest(manifest, draft)

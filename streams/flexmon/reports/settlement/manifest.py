@@ -112,6 +112,13 @@ class Issued:
                 return data
         raise _changed(self.path, f"{file} was changed")
 
+    def checked(self, file: str) -> Path:
+        """The path of a file that may be too large to `read`."""
+        with suppress(FileNotFoundError):
+            if digest_of(self.path / file) == self.issue.sha256[file]:
+                return self.path / file
+        raise _changed(self.path, f"{file} was changed")
+
 
 def basis_file(month: str) -> str:
     return f"basis/{month}.parquet"

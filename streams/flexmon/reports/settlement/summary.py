@@ -3,7 +3,14 @@
 import polars as pl
 
 from flexmon.reports.html.pages import cell
-from flexmon.reports.settlement.sums import RESERVES_NOTE, UNNAMED_NOTE, Tables, operators_sums
+from flexmon.reports.settlement.sums import (
+    RESERVES_NOTE,
+    UNNAMED_NOTE,
+    LongTables,
+    Tables,
+    corrections_shown,
+    operators_sums,
+)
 from flexmon.reports.terminal.console import printable, say
 from flexmon.reports.terminal.tables import show_table
 from flexmon.rules.accuracy import LIMIT_PERCENT
@@ -12,8 +19,8 @@ _WORST, _WORST_OF_ALL = 3, 8
 _CORRECTIONS_LISTED = 12
 
 
-def show_settlement(tables: Tables, unsettled: pl.DataFrame, month: str) -> None:
-    tables = {**tables, **operators_sums(tables)}
+def show_settlement(tables: Tables, long: LongTables, unsettled: pl.DataFrame, month: str) -> None:
+    tables = {**tables, **operators_sums(tables, long)}
     say(f"\nStatement for {month}; a positive amount is received from the operator", "bold")
     if len(tables["statement"]):
         show_table(tables["statement"], "statement")
@@ -22,12 +29,12 @@ def show_settlement(tables: Tables, unsettled: pl.DataFrame, month: str) -> None
             "" if len(tables["open_items"]) else ": that takes an order, an agreement and prices"
         )
         say(f"  No activation is settled{needs}.")
-    if "corrections" in tables:
-        _show_corrections(tables)
+    if "corrections" in long:
+        _show_corrections(long)
     show_table(tables["provider_sums"], "pools", "Orders against delivery, where fully judged")
     title = "Findings that payments rest on, as listed in findings.csv"
     show_table(tables["finding_sums"], "findings", title)
-    if len(tables["reserves"]):
+    if len(long["reserves"]):
         title = "Capacity and its outcomes, as listed in reserves.csv"
         show_table(tables["reserve_sums"], "reserves", title)
         say(f"  {RESERVES_NOTE}", "dim")
@@ -45,12 +52,12 @@ def show_settlement(tables: Tables, unsettled: pl.DataFrame, month: str) -> None
         _show_changes(tables)
 
 
-def _show_corrections(tables: Tables) -> None:
+def _show_corrections(tables: LongTables) -> None:
     titles = {"corrections": "Corrections", "storage_corrections": "Corrections to the storage fee"}
     for name, title in titles.items():
         if len(rows := tables[name]):
             say(f"\n{title}, as listed in {name}.csv", "bold")
-        for row in rows.head(_CORRECTIONS_LISTED).iter_rows(named=True):
+        for row in corrections_shown(rows.head(_CORRECTIONS_LISTED)).iter_rows(named=True):
             what = row.get("item", "fee").replace("_", " ")
             what += f" ({row['order_id']})" if row.get("order_id") else ""
             start = cell(row.get("period_start") or row["from"], "")

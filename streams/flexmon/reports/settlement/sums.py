@@ -4,7 +4,10 @@ from collections.abc import Mapping
 
 import polars as pl
 
+from flexmon.disk_table import DiskTable
+
 Tables = Mapping[str, pl.DataFrame]
+LongTables = Mapping[str, DiskTable]
 CORRECTIONS = ("corrections", "storage_corrections")
 UNNAMED_NOTE = "A total without a name is of the time in which a point's BRP is not known."
 RESERVES_NOTE = (
@@ -26,19 +29,18 @@ _GUIDES_WORDS = {
 }
 
 
-def operators_sums(tables: Tables) -> dict[str, pl.DataFrame]:
+def operators_sums(tables: Tables, long: LongTables) -> dict[str, pl.DataFrame]:
     grounds = tables["standing"].filter(pl.col("standing") == "suspended")
     return {
-        "finding_sums": _finding_sums(tables["findings"]),
+        "finding_sums": _finding_sums(long["findings"]),
         "provider_sums": _provider_sums(tables["pools"]),
-        "reserve_sums": reserve_sums(tables["reserves"]),
+        "reserve_sums": reserve_sums(long["reserves"], "provider"),
         "open_sums": _open_sums(tables["open_items"]),
         "open_storage": open_storage(tables["storage_periods"]),
         "storage_totals": in_the_guides_words(tables["storage_totals"]),
         "unrecorded": grounds.join(tables["suspensions"], "provider", "anti").select(
             "provider", "failed_months"
         ),
-        **{name: corrections_shown(tables[name]) for name in CORRECTIONS if name in tables},
     }
 
 
@@ -70,20 +72,22 @@ def _open_sums(open_items: pl.DataFrame) -> pl.DataFrame:
     return open_items.group_by(by).agg(pl.len().alias("pools"), energies).sort(by)
 
 
-def _finding_sums(findings: pl.DataFrame) -> pl.DataFrame:
-    at_stake = pl.col("at_stake_eur")
-    return findings.group_by("provider", "finding", maintain_order=True).agg(
+def _finding_sums(findings: DiskTable) -> pl.DataFrame:
+    sums = findings.sums(
+        ["provider", "finding"],
         pl.len().alias("periods"),
-        pl.sum("energy_kwh"),
-        pl.when(~at_stake.has_nulls()).then(at_stake.sum()),
+        pl.sum("energy_kwh", "at_stake_eur"),
+        pl.col("at_stake_eur").null_count().alias("unpriced"),
     )
+    return sums.with_columns(pl.when(unpriced=0).then("at_stake_eur")).drop("unpriced")
 
 
-def reserve_sums(reserves: pl.DataFrame) -> pl.DataFrame:
+def reserve_sums(reserves: DiskTable, *by: str) -> pl.DataFrame:
     """What is paid for capacity, and how much of that is in doubt."""
-    by = "provider", "market", "outcome", "finding", "withheld"
-    sums = reserves.group_by(pl.col(name) for name in by if name in reserves.columns).agg(
-        pl.len().alias("commitments"), pl.sum("amount_eur", "at_stake_eur")
+    sums = reserves.sums(
+        [*by, "market", "outcome", "finding", "withheld"],
+        pl.len().alias("commitments"),
+        pl.sum("amount_eur", "at_stake_eur"),
     )
     return without_empty_columns(sums.sort(sums.columns))
 

@@ -139,11 +139,12 @@ def _main(connection: Connection, money: Money, month: int, pipe: Pipe) -> None:
 def _so_far(connection: Connection, money: Money, month: int) -> MonthSoFar:
     given = MonthInput([], connection, host.now_ms())
     worked = work_out(month, given, {}, money, lambda rejected: None, unseen, closes=False)
-    outcomes = worked.settlement.all_outcomes
-    withheld = Counter((each.pool.provider, each.withheld) for each in outcomes if each.withheld)
+    outcomes = worked.settlement.outcomes
+    withheld = Counter(outcomes.withheld().select("provider", "withheld").iter_rows())
+    statement = statements(lines_of(outcomes.entries))["statement"]
     return MonthSoFar(
         month=month_name(month),
         as_of=datetime.fromtimestamp(given.now_ms // 1000, UTC),
-        items=[SoFarItem(*row) for row in statements(lines_of(outcomes))["statement"].iter_rows()],
-        withheld=[Withheld(*whose, pools) for whose, pools in sorted(withheld.items())],
+        items=[SoFarItem(*row) for row in statement.iter_rows()],
+        withheld=[Withheld(who, why, pools) for (who, why), pools in sorted(withheld.items())],
     )
