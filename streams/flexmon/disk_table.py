@@ -9,9 +9,10 @@ import polars as pl
 
 from flexmon.scratch import Scratch
 
-PART_BYTES = 16_000_000
+PART_BYTES = 8_000_000
 """About how much of a table is in memory at a time."""
-_MOST_RANGES = 32
+_PARTS_SORTED_AT_ONCE = 4
+_MOST_RANGES = 64
 _SAMPLES_PER_RANGE = 16
 _POINTER_BYTES = 16
 """Each text has one, which polars leaves out of a frame's size."""
@@ -44,7 +45,7 @@ class DiskTable:
         if not self._no_rows.width:
             self._no_rows = pl.DataFrame(schema=rows.schema)
         if len(rows):
-            block = rows.write_ipc(None, compression="lz4").getbuffer()
+            block = rows.write_ipc_stream(None, compression="lz4").getbuffer()
             self._pieces.append(_Piece(self._file.append(block), size_of(rows)))
             self.height += len(rows)
 
@@ -116,7 +117,7 @@ class DiskTable:
 
     @property
     def _fits(self) -> bool:
-        return self._size <= 2 * PART_BYTES or self.height == 1
+        return self._size <= _PARTS_SORTED_AT_ONCE * PART_BYTES or self.height == 1
 
     def _in_order(self, by: list[SortKey]) -> Iterator[pl.DataFrame]:
         """Deal the rows out into ranges, and sort each range. No two rows may be equal."""
@@ -138,7 +139,8 @@ class DiskTable:
 
     def _firsts_of_ranges(self, by: list[SortKey]) -> pl.DataFrame:
         """The first row of each range but the lowest, such that they are of about one size."""
-        count = min(ceil(self._size / PART_BYTES), _MOST_RANGES)
+        # Each is meant to be half of what fits, since the samples only tell roughly.
+        count = min(ceil(2 * self._size / PART_BYTES / _PARTS_SORTED_AT_ONCE), _MOST_RANGES)
         step = self._size / count / _SAMPLES_PER_RANGE
         # Through the disk, or each sample would keep all the texts of its part alive.
         samples = DiskTable(
@@ -160,7 +162,7 @@ class DiskTable:
 
     def _read(self, pieces: list[_Piece], *names: str) -> pl.DataFrame:
         blocks = (self._file.read(piece.place) for piece in pieces)
-        return pl.concat(pl.read_ipc(block, columns=list(names) or None) for block in blocks)
+        return pl.concat(pl.read_ipc_stream(block, columns=list(names) or None) for block in blocks)
 
 
 def _split(parts: Iterable[pl.DataFrame], by: str) -> dict[Any, DiskTable]:

@@ -16,12 +16,15 @@ from flexmon.records.decoded import Decoded
 from flexmon.records.inputs import INPUT_TOPICS
 from flexmon.records.inputs.telemetry import TELEMETRY, Samples
 from flexmon.records.outputs.rejected import Rejected
+from flexmon.records.rows import ALL_PERIODS
 from flexmon.rules.periods import PERIODS_PER_HOUR, SLOTS_PER_PERIOD
 from flexmon.settings import Rules
 from flexmon.state.store import NEVER
 
 OF_PERIODS = [t for t, each in INPUT_TOPICS.items() if each.is_about_points and not each.is_lasting]
 """The topics that write to a point's period, and so put off its expiry."""
+_MOST_KINDS = 300_000
+"""Past so many records that are not alike, all periods are taken to be tied, to save memory."""
 
 
 @dataclass
@@ -48,7 +51,7 @@ class LateRecords:
 
     def note(self, decoded: Decoded, refused: list[Rejected]) -> None:
         rows, batch = decoded.rows, decoded.batch
-        if decoded.input.name not in OF_PERIODS or not len(rows):
+        if decoded.input.name not in OF_PERIODS or not len(rows) or len(self._seen) > _MOST_KINDS:
             return
         writes = run_starts(rows.record, rows.period)
         records, periods = rows.record[writes], rows.period[writes]
@@ -68,6 +71,8 @@ class LateRecords:
 
     def ties(self) -> Intervals:
         """Periods that must be known whole, if any one of them must."""
+        if len(self._seen) > _MOST_KINDS:
+            return Intervals.of(ALL_PERIODS)
         seen = self._records()
         # One more before, since a sample that holds into a period is also a write to it.
         near = seen.first - 2, seen.stop + 1

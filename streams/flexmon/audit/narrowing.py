@@ -4,6 +4,8 @@ from collections.abc import Collection, Mapping
 from contextlib import ExitStack, closing
 from typing import NamedTuple
 
+import msgspec
+
 from flexmon.audit.focus import Focus, Needs, needs_of
 from flexmon.audit.intervals import Intervals
 from flexmon.audit.late_records import LateRecords
@@ -19,6 +21,7 @@ from flexmon.records.inputs.activations import ACTIVATIONS
 from flexmon.records.inputs.agreements import AGREEMENTS
 from flexmon.records.outputs.rejected import Reject, Rejected
 from flexmon.records.times import parse_time
+from flexmon.scratch import Scratch
 from flexmon.topics.cluster import Cluster
 from flexmon.topics.layout import home_partition
 from flexmon.topics.log import Log, logs_of
@@ -35,6 +38,21 @@ class Recomputed(NamedTuple):
     replay: Replay
     is_whole: bool
     """Nothing was skipped, so it also holds the periods that were not asked about."""
+
+
+class _HeldBack:
+    """The rejections of a try that may not be the last. On disk, since there can be any number."""
+
+    def __init__(self) -> None:
+        self._file, self._places = Scratch(), list[range]()
+
+    def add(self, rejected: list[Rejected]) -> None:
+        if rejected:
+            self._places.append(self._file.append(msgspec.msgpack.encode(rejected)))
+
+    def hand_to(self, reject: Reject) -> None:
+        for place in self._places:
+            reject(msgspec.msgpack.decode(self._file.read(place), type=list[Rejected]))
 
 
 class Narrowing:
@@ -66,18 +84,18 @@ class Narrowing:
         scouted.recomputation.close()
         needs = Needs(needs.whole.padded(1), needs.scored)
         found, rejected, _ = await self._read_enough(focus, needs, INPUT_TOPICS)
-        reject(rejected)
+        rejected.hand_to(reject)
         return found
 
     async def _read_enough(
         self, focus: Focus, tried: Needs, topics: Collection[str]
-    ) -> tuple[Recomputed, list[Rejected], Needs]:
+    ) -> tuple[Recomputed, _HeldBack, Needs]:
         """Each try begins afresh, since records must be admitted in the order of their arrival."""
         now_ms, slack = parse_time(self._plan.clock) // 1000, 1
         stretches = self._stretches(tried, topics)
         while True:
-            rejected, late = list[Rejected](), LateRecords(self._plan.rules, self._lookup)
-            found = await self._read(stretches, rejected.extend, late)
+            rejected, late = _HeldBack(), LateRecords(self._plan.rules, self._lookup)
+            found = await self._read(stretches, rejected.add, late)
             with ExitStack() as unless_enough:
                 unless_enough.enter_context(closing(found.recomputation))
                 needs = needs_of(focus, found.recomputation, late, self._lookup, now_ms)

@@ -36,7 +36,8 @@ class Replay:
         self._editions = dict(enumerate(plan.editions))
         self._skews = dict(enumerate(plan.skews))
         self._partitions = min(map(len, plan.input_ends.values()), default=1)
-        self._points: set[str] = set()
+        self._other_points: set[str] = set()
+        """The admitted points that the recomputation has not been told of."""
         self._point_counts: Counter[int] = Counter()
         self._latest_ms: dict[Log, int] = {}
         self.records = 0
@@ -80,20 +81,26 @@ class Replay:
         decoded, malformed = decode(batch)
         if batch.source.topic in ADMITTED and not self._with_door_refusals:
             malformed = []
-        decoded, crowded_out = self._admit_points(decoded)
+        new = self._new_points(decoded, target)
+        decoded, crowded_out = self._admit_points(decoded, new)
         # Other dates cannot be left out here: they decide what has expired.
         if (chosen := self._selection.points) is not None and decoded.input.is_about_points:
             decoded = decoded.only(np.flatnonzero([point in chosen for point in decoded.keys]))
         refused = target.ingest(decoded, dirty)
+        self._other_points.update(point for point in new if target.point_number(point) is None)
         for listener in self.listeners:
             listener(decoded, refused)
         return malformed + crowded_out + refused
 
-    def _admit_points(self, decoded: Decoded) -> tuple[Decoded, list[Rejected]]:
-        """Count points as their partitions do, the ones that are not selected too."""
-        if not decoded.input.is_about_points or not (new := set(decoded.keys) - self._points):
+    def _new_points(self, decoded: Decoded, target: Recomputation) -> set[str]:
+        named = set(decoded.keys) if decoded.input.is_about_points else set()
+        return {point for point in named - self._other_points if target.point_number(point) is None}
+
+    def _admit_points(self, decoded: Decoded, new: set[str]) -> tuple[Decoded, list[Rejected]]:
+        """Count points as their partitions do, selected or not. The refused ones leave `new`."""
+        if not new:
             return decoded, []
         homes = {point: home_partition(point, self._partitions) for point in new}
         faults = too_many_points(decoded, homes, self._point_counts, self._partitions)
-        self._points |= new - {decoded.keys[record] for record in faults}
+        new -= {decoded.keys[record] for record in faults}
         return decoded.without(faults), decoded.batch.reject(faults)

@@ -11,7 +11,7 @@ from flexmon.engine.facts.agreements import AgreementVersions, Overlap
 from flexmon.engine.facts.commitments import Committed
 from flexmon.engine.facts.declarations import Declared
 from flexmon.engine.facts.dirty_periods import DirtyPeriods
-from flexmon.engine.facts.steps import in_steps, leading_in_pages
+from flexmon.engine.facts.steps import in_steps, leading_in_pages, pages_for_a_job
 from flexmon.engine.facts.totals import Metered
 from flexmon.engine.portfolios.providers import StoredOrder
 from flexmon.engine.portfolios.stage import PortfolioStage
@@ -32,10 +32,10 @@ from flexmon.state.tables import Tables
 
 _PERIODS_AT_ONCE = 20_000
 _PAGES_AT_ONCE = 64
-_DECLARED_PAGES_AT_ONCE = 256
-"""Few of a page's periods are declared, and each assessment has a fixed cost."""
-_LOADED_AT_ONCE = 1024
-_WIDEST_HOUR_PAGES = 256
+_SPARSE_PAGES_AT_ONCE = 256
+"""Where few of a page's periods are wanted, since each assessment has a fixed cost."""
+_WIDEST_HOUR_PAGES = 128
+"""A page of declarations can take 1.6 MB, and those of the hour before are needed too."""
 
 
 class Gathered:
@@ -73,7 +73,8 @@ class Gathered:
             self._note_measured(decoded.rows.period)
         rejected = []
         # Until something is saved, there are no pages to load.
-        for step in in_steps(self._facts, decoded, _LOADED_AT_ONCE if self._has_saved else NEVER):
+        most_pages = pages_for_a_job(decoded) if self._has_saved else NEVER
+        for step in in_steps(self._facts, decoded, most_pages):
             rejected += self._stages.ingest(step, dirty or DirtyPeriods())
             self._bound_memory()
         return rejected
@@ -104,19 +105,19 @@ class Gathered:
 
         They come whole hours at a time, unless `has_wide_hours`.
         """
-        totals, done = self._facts.totals, 0
+        totals, found, done, given = self._facts.totals, list[Ints](), 0, 0
         hours = range(periods.start // PERIODS_PER_HOUR, (periods.stop - 1) // PERIODS_PER_HOUR + 1)
         all_pages = [page for page in totals.all_pages() if _hour(page) in hours]
-        at_once = _DECLARED_PAGES_AT_ONCE if declared_only else _PAGES_AT_ONCE
-        for pages in _in_groups(all_pages, at_once, int if self.has_wide_hours else _hour):
+        for pages in _in_groups(all_pages, int if self.has_wide_hours else _hour):
             done += len(pages)
             keys = totals.keys_of(pages)
             keys = keys[(period_of(keys) >= periods.start) & (period_of(keys) < periods.stop)]
-            yield (
-                self._declared_among(keys) if declared_only else keys,
-                done / len(all_pages),
-            )
-            self._bound_memory()
+            found.append(self._declared_among(keys) if declared_only else keys)
+            is_sparse = declared_only and sum(map(len, found)) < _PERIODS_AT_ONCE
+            if not is_sparse or done >= min(given + _SPARSE_PAGES_AT_ONCE, len(all_pages)):
+                yield np.concatenate(found), done / len(all_pages)
+                found, given = [], done
+                self._bound_memory()
 
     def metered(self, periods: range) -> Iterator[Metered]:
         for keys, _ in self.keys(periods):
@@ -202,7 +203,7 @@ class Gathered:
     def _in_few_pages(self, keys: Ints) -> Iterator[Ints]:
         for part in self._in_parts(keys):
             left = part
-            while count := leading_in_pages(left, _DECLARED_PAGES_AT_ONCE):
+            while count := leading_in_pages(left, _WIDEST_HOUR_PAGES):
                 yield left[:count]
                 left = left[count:]
                 self._bound_memory()
@@ -226,13 +227,11 @@ def _hour(page: int) -> int:
     return hour_of(page << PAGE_BITS)
 
 
-def _in_groups(
-    all_pages: list[int], at_once: int, whole: Callable[[int], int]
-) -> Iterator[list[int]]:
+def _in_groups(all_pages: list[int], whole: Callable[[int], int]) -> Iterator[list[int]]:
     pages: list[int] = []
     for _, own in groupby(all_pages, whole):
         pages += own
-        if len(pages) >= at_once:
+        if len(pages) >= _PAGES_AT_ONCE:
             yield pages
             pages = []
     if pages:

@@ -12,7 +12,7 @@ from flexmon.columns import Ints
 from flexmon.formats.containers.text import GARBLED
 from flexmon.records.points import Coded
 
-_MOST_DISTINCT = 2_000_000
+_ROOM_BYTES, _ENTRY_BYTES = 50_000_000, 50
 
 
 class Unusual(Exception):
@@ -26,15 +26,21 @@ class DistinctTexts:
         self.kind = pl.Categorical(pl.Categories.random())
         self._values = np.empty(0, np.int64)
         self._names: list[str] = []
+        self._bytes = 0
+
+    @property
+    def is_full(self) -> bool:
+        return self._bytes > _ROOM_BYTES
 
     def converted(self, column: pl.Series, convert: Callable[[str], int]) -> Ints:
         """Convert each text to a number. `convert` gives a number from 0 up, or raises."""
-        if column.has_nulls() or len(self._values) > _MOST_DISTINCT:
+        if column.has_nulls() or self.is_full:
             raise Unusual
         self._in_use = column  # polars forgets the codes once no column has them.
         codes = column.to_physical().to_numpy()
         if (count := int(codes.max()) + 1) > len(self._values):
             new = pl.Series(np.arange(len(self._values), count, dtype=np.uint32)).cat.to(self.kind)
+            self._bytes += int(new.cat.len_bytes().sum()) + len(new) * _ENTRY_BYTES
             self._values = np.append(self._values, [_value(text, convert) for text in new])
         values: Ints = self._values.take(codes)
         if values.min() < 0:

@@ -93,6 +93,8 @@ class _FastChunks:
     def parse(self, chunk: Lines) -> pl.DataFrame | None:
         if chunk.first_number <= self._layout.header.line or b'"' in chunk.data:
             return None
+        if any(each.is_full for each in self._texts.values()):
+            return None
         try:
             frame = pl.read_csv(chunk.data, has_header=False, schema=self._schema, quote_char=None)
         except pl.exceptions.PolarsError:

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from flexmon import host
 from flexmon.columns import Flags, Ints, texts
 from flexmon.disk_table import DiskTable
 from flexmon.engine.facts.agreements import NONE
@@ -94,6 +95,7 @@ def deliveries(
             found.add(stake_table(at_stake))
         inputs.update(_inputs(assessment.validations))
         show("Judging", share)
+    host.release_memory()
     book.close()
     return Judged(book, found, inputs)
 

@@ -40,7 +40,7 @@ from flexmon.state.keys import period_of, point_of, shifted
 from flexmon.state.store import NEVER
 from flexmon.state.tables import UNSAVED_ROWS
 
-_ROOM_BYTES, _SLACK_BYTES = 850_000_000, 20_000_000
+_ROOM_BYTES, _SLACK_BYTES = 810_000_000, 10_000_000
 """Paging the facts is slow, so they stay in memory for as long as the process has this room."""
 _CELLS_AT_ONCE = 60_000
 _LAST_HOUR = NEVER - 1

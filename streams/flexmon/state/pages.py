@@ -145,7 +145,7 @@ class PagedTable(Generic[T]):
         if self._used > len(self._rows):
             # A column at a time, so that the table is never in memory twice.
             for name in (columns := self._rows.columns):
-                grown = np.zeros(self._used * 3 // 2, columns[name].dtype)
+                grown = np.zeros(self._used * 5 // 4, columns[name].dtype)
                 grown[:start], columns[name] = columns[name][:start], grown
         self._rows.put(slice(start, self._used), rows)
         order = np.argsort(rows.key, kind="stable")

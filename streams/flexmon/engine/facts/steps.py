@@ -20,6 +20,7 @@ from flexmon.rules.periods import PERIODS_PER_HOUR
 from flexmon.state.keys import PAGE_BITS, POINTS_PER_PAGE, key_of, pages_points
 
 _SPARE_PAGES = 256
+_MONTH_PAGES = 1024
 _STORED_SAMPLES = 2_000_000
 
 
@@ -47,8 +48,13 @@ def first_step(facts: Facts, decoded: Decoded, most_pages: int | None = None) ->
     return count if end == len(keys) else max(int(records[end]), 1)
 
 
+def pages_for_a_job(decoded: Decoded) -> int:
+    """Enough for a month of one point, except where the pages have texts and can be far larger."""
+    return _SPARE_PAGES // 2 if decoded.input is ACTIVATIONS else _MONTH_PAGES
+
+
 def in_steps(facts: Facts, decoded: Decoded, most_pages: int) -> Iterator[Decoded]:
-    """For a job, whose one partition may have more points than an hour of them can fit."""
+    """For a job. Its one partition may have so many points that an hour of them does not fit."""
     for some in _by_pages(facts, decoded, most_pages):
         left = some
         while (step := first_step(facts, left, most_pages)) < len(left.keys):

@@ -4,9 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, get_args
 
+import numpy as np
 from rich.table import Table
 from rich.text import Text
 
+from flexmon.columns import distinct
 from flexmon.engine.facts.agreements import Overlap
 from flexmon.records.contract import Output
 from flexmon.records.field_types import CheckName, VerdictName
@@ -40,7 +42,8 @@ class Summary:
     """Counts a run's results, and prints what a person should see first."""
 
     def __init__(self) -> None:
-        self._points: set[str] = set()
+        self._points = np.empty(0, np.int64)
+        """The hashes of their ids, since a million ids would take 200 MB."""
         self._starts: set[str] = set()
         self._checks: Counter[str] = Counter()
         self._by_meter_step = 0
@@ -69,7 +72,8 @@ class Summary:
 
     def _add(self, energy: Sequence[EnergyResult], validations: Sequence[ValidationResult]) -> None:
         for results in (energy, validations):
-            self._points.update([result.metering_point for result in results])
+            hashes = np.fromiter(map(hash, {each.metering_point for each in results}), np.int64)
+            self._points = distinct(np.append(self._points, hashes))
             self._starts.update([result.period_start for result in results])
         self._checks.update([result.check for result in energy])
         failures = [result for result in energy if result.check == "inconsistent"]
@@ -89,7 +93,7 @@ class Summary:
         self._validations += validations[: _LISTED + 1 - len(self._validations)]
 
     def show(self) -> None:
-        if self._points:
+        if len(self._points):
             periods = f"periods from {min(self._starts)} to {max(self._starts)}"
             say(f"{counted(len(self._points), 'metering point')}, {periods}")
             self._show_checks()
