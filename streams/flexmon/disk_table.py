@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from flexmon.ahead import one_ahead
 from flexmon.scratch import Scratch
 
 PART_BYTES = 8_000_000
@@ -60,7 +61,8 @@ class DiskTable:
         """Like `pieces`, with the small ones joined. The columns do not affect where it cuts."""
         if not self._pieces:
             return self.pieces(*names)
-        return (self._read(pieces, *names) for pieces in self._in_parts())
+        parts = (self._read(pieces, *names) for pieces in self._in_parts())
+        return one_ahead(parts) if self._size > PART_BYTES else parts
 
     def groups(self, *by: str) -> Iterator[pl.DataFrame]:
         """The parts of a table that is sorted `by` these, cut only where one of them changes."""
@@ -79,9 +81,9 @@ class DiskTable:
         return pl.concat([self._no_rows.lazy(), *parts])
 
     def head(self, count: int) -> pl.DataFrame:
-        found, parts = self._no_rows, self.parts()
+        found, parts = self._no_rows, self._in_parts()
         while len(found) < min(count, self.height):
-            found = pl.concat([found, next(parts)])
+            found = pl.concat([found, self._read(next(parts))])
         return found.head(count)
 
     def sums(self, by: Sequence[str], *sums: pl.Expr) -> pl.DataFrame:

@@ -71,7 +71,7 @@ def read_with_short_cut(
         (frame is not None and fast.file_batch(chunk, frame))
         or table.cut(chunk, layout.header, layout.places)
         for chunk, frame in one_ahead(
-            (chunk, fast.parse(chunk)) for chunk in table.chunks(_CHUNK_SCALE)
+            (chunk, fast.parse(chunk)) for chunk in one_ahead(table.chunks(_CHUNK_SCALE))
         )
     )
     return cells.read_parts(parts, series, continuous=continuous)

@@ -4,11 +4,12 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from flexmon.columns import Flags, Ints, Smalls, runs
+from flexmon.columns import Ints, Smalls, runs
 from flexmon.records.field_types import SIDES
 from flexmon.records.inputs.baselines import Baselines
 from flexmon.records.inputs.meter_readings import Readings
@@ -53,7 +54,8 @@ class EnergyGrids:
     def __init__(self) -> None:
         self._file = Scratch()
         self._arrived = defaultdict[Address, "array[int]"](partial(array, "q"))
-        """For each batch: where its cells start, where their earliness starts, and the end."""
+        """For each batch, the edges of its columns: the cells, each side, and the earliness."""
+        self._has_versions: set[Address] = set()
         self._stored: dict[Address, _Stored] = {}
 
     @property
@@ -63,24 +65,22 @@ class EnergyGrids:
     def put(self, points: Ints, rows: Readings | Baselines) -> None:
         for address, own in _by_grid(points, rows.period):
             some, step = rows.take(own), len(SIDES) * GRID_POINTS
-            columns = np.empty((1 + len(SIDES), len(some)), np.int32)
             first_cell = periods_of(address.month).start * step + address.first_point
-            np.subtract(some.period * step + points[own], first_cell, columns[0], casting="unsafe")
-            for column, wh in zip(
-                columns[1:], (some.consumption_wh, some.production_wh), strict=True
-            ):
-                np.maximum(wh, -1, out=column, casting="unsafe")
-            place = self._file.append(columns)
-            end = place.stop
+            cells = (some.period * step + points[own] - first_cell).astype(np.int32)
+            sides_wh = map(_one_if_alike, (some.consumption_wh, some.production_wh))
+            early_ms = np.zeros(1, np.int64)
             if isinstance(some, Baselines):
-                early_ms = submission_due_ms(some.period) - some.submitted_ms
-                end = self._file.append(early_ms).stop if early_ms.any() else end
-            self._arrived[address].extend((place.start, place.stop, end))
+                early_ms = _one_if_alike(submission_due_ms(some.period) - some.submitted_ms)
+            if early_ms.any():
+                self._has_versions.add(address)
+            columns = cells, *(wh.clip(-1).astype(np.int32) + 1 for wh in sides_wh), early_ms
+            places = list(map(self._file.append, columns))
+            self._arrived[address].extend([places[0].start, *(place.stop for place in places)])
 
     def prepare(self) -> None:
         """Lay out the fuller grids now. The others wait until they are asked for."""
-        for address, places in self._arrived.items():
-            if sum(places[1::3]) - sum(places[::3]) > _FULLER_BYTES:
+        for address in self._arrived:
+            if np.ptp(self._edges(address), axis=1).sum() > _FULLER_BYTES:
                 self._stored[address] = self._store(address)
 
     def get(self, keys: Ints) -> Ints:
@@ -93,7 +93,9 @@ class EnergyGrids:
             if len(held):
                 rows = held.searchsorted(periods[own]).clip(max=len(held) - 1)
                 has = (held[rows] == periods[own]) & (columns < cells.shape[2])
-                found[:, at[has]] = cells[rows[has], :, columns[has]].T
+                places, at = (rows * cells[0].size + columns)[has], at[has]
+                for side, row in enumerate(found):
+                    row[at] = cells.take(places + side * cells.shape[2])
         return found
 
     def read(self, address: Address, periods: range) -> tuple[Ints, Smalls]:
@@ -122,30 +124,36 @@ class EnergyGrids:
         grid = np.zeros((len(periods), len(SIDES), GRID_POINTS), np.int32)
         for cells, sides_wh in self._standing(address, grid.size):
             for side, wh in enumerate(sides_wh):
-                given = slice(None) if wh.min(initial=0) >= 0 else wh >= 0
-                grid.reshape(-1)[side * GRID_POINTS :][cells[given]] = wh[given] + 1
+                given = slice(None) if wh.all() else np.flatnonzero(wh)
+                grid.reshape(-1)[side * GRID_POINTS :][cells[given]] = wh[given]
         held = np.flatnonzero(grid.max(axis=(1, 2)))
         grid = grid if len(held) == len(periods) else grid[held]
         width = int(np.flatnonzero(grid.max(axis=(0, 1), initial=0)).max(initial=0)) + 1
         place = self._file.append(np.ascontiguousarray(grid[:, :, :width]))
         return _Stored(held + periods.start, width, place.start)
 
-    def _standing(self, address: Address, size: int) -> Iterator[tuple[Ints, Smalls]]:
-        """Each batch's cells and energies, without baselines that are older than one before."""
-        batches = np.array(self._arrived[address], np.int64).reshape(-1, 3)
-        earliness = np.full(size, NEVER) if (batches[:, 1] < batches[:, 2]).any() else None
-        for start, middle, end in batches.tolist():
-            block = self._file.read(range(start, middle))
-            columns = np.frombuffer(block, np.int32).reshape(1 + len(SIDES), -1)
-            cells = columns[0].astype(np.int64)
-            if earliness is None:
-                yield cells, columns[1:]
-                continue
-            # The baseline that was submitted last is the one least early for its deadline.
-            early_ms = np.frombuffer(self._file.read(range(middle, end)) or bytes(8), np.int64)
-            np.minimum.at(earliness, cells, early_ms)
-            is_latest: Flags = early_ms == earliness[cells]
-            yield cells[is_latest], columns[1:, is_latest]
+    def _standing(self, address: Address, size: int) -> Iterator[tuple[Ints, list[Smalls]]]:
+        """Each batch's cells and values, without baselines that are older than one before."""
+        earliness = np.full(size, NEVER) if address in self._has_versions else None
+        for edges in self._edges(address).tolist():
+            *blocks, last = (self._file.read(range(*each)) for each in pairwise(edges))
+            cells, *sides = np.broadcast_arrays(*(np.frombuffer(b, np.int32) for b in blocks))
+            cells = cells.astype(np.int64)
+            if earliness is not None:
+                # The baseline that was submitted last is the one least early for its deadline.
+                np.minimum.at(earliness, cells, early_ms := np.frombuffer(last, np.int64))
+                is_latest = early_ms == earliness[cells]
+                cells, sides = cells[is_latest], [each[is_latest] for each in sides]
+            yield cells, sides
+
+    def _edges(self, address: Address) -> Ints:
+        return np.array(self._arrived[address]).reshape(-1, 3 + len(SIDES))
+
+
+def _one_if_alike(values: Ints) -> Ints:
+    """Most points never produce, and most baselines have no time of submission."""
+    is_alike = values[0] == values[-1] and (values == values[0]).all()
+    return values[:1].copy() if is_alike else values
 
 
 def grid_of(points: Ints, periods: Ints) -> Ints:
@@ -162,7 +170,8 @@ def _by_grid(points: Ints, periods: Ints) -> Iterator[tuple[Address, Ints | slic
     if months[0] == months[1] and blocks[0] == blocks[1]:
         yield Address(int(months[0]), int(blocks[0]) * GRID_POINTS), slice(None)
         return
-    months, blocks = months_of(periods), points // GRID_POINTS
+    blocks = points // GRID_POINTS
+    months = np.full(len(points), months[0]) if months[0] == months[1] else months_of(periods)
     order = np.lexsort((blocks.astype(np.uint16), (months - months.min()).astype(np.uint16)))
     for run in runs(months[order], blocks[order]):
         first = order[run.start]

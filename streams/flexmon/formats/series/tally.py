@@ -204,7 +204,7 @@ def _quantities(decoded: Decoded) -> Iterator[tuple[str, Ints, int]]:
     if isinstance(rows, CommitmentRows):
         yield "capacity", rows.capacity_w, 1000
     for name, energy_wh in rows.columns.items():
-        if name.endswith("_wh") and energy_wh.max() > NOT_GIVEN:
+        if name.endswith("_wh") and (energy_wh[0] > NOT_GIVEN or energy_wh.max() > NOT_GIVEN):
             yield name.removesuffix("_wh"), energy_wh, 1000
 
 
