@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pytest
 
+from flexmon.audit import late_records
 from flexmon.audit.focus import Focus
 from flexmon.audit.manifest import Selection
 from flexmon.engine.findings.stage import REACH_PERIODS
@@ -153,7 +154,11 @@ def test_a_run_with_submitted_baselines_is_not_followed(audited):
     assert narrow.records < whole.records / 3
 
 
-def test_a_late_record_is_refused_for_a_period_far_from_the_question(audited):
+@pytest.mark.parametrize("most_kinds", [late_records._MOST_KINDS, 0])
+def test_a_late_record_is_refused_for_a_period_far_from_the_question(
+    audited, monkeypatch, most_kinds
+):
+    monkeypatch.setattr(late_records, "_MOST_KINDS", most_kinds)
     simulation = audited(now=START, total_days=3)
     live(simulation, [0])
     send(simulation, 4 * DAY, telemetry(1, [20] * 90 * 90))

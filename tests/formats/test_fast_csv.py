@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from flexmon.formats import fast_csv
+from flexmon.formats import distinct_texts, fast_csv
 from flexmon.formats.containers import text
 from tests.support.records import at
 
@@ -57,3 +57,17 @@ def test_with_an_odd_cell_here_and_there(convert, check, saved, monkeypatch, fla
     assert chunks == []
     for found, expected in zip(by_short_cut, by_ordinary_way, strict=True):
         assert found == expected
+
+
+def test_it_is_given_up_once_the_distinct_texts_take_too_much_room(convert, saved, monkeypatch):
+    monkeypatch.setattr(text, "_CHUNK_BYTES", 1000)
+    monkeypatch.setattr(distinct_texts, "_ROOM_BYTES", 20_000)
+    parsed, parse = [], fast_csv._FastChunks.parse
+    monkeypatch.setattr(
+        fast_csv._FastChunks, "parse", lambda *a: parsed.append(parse(*a)) or parsed[-1]
+    )
+    ids = [f"d{n:0>200}" for n in range(500)]
+    rows = "".join(f"P,{at(0)},mfrr,consumption,-1,{each}\n" for each in ids)
+    path = saved(f"metering_point,period_start,market,side,energy_kwh,id\n{rows}")
+    assert [record["id"] for record in convert("--activations", path).records] == ids
+    assert 80 <= sum(len(frame) for frame in parsed if frame is not None) < 150

@@ -70,3 +70,13 @@ def test_parts_add_up_and_each_is_within_one_of_its_exact_share(total, weights):
     assert sum(parts) == total
     for part, weight in zip(parts, weights, strict=True):
         assert abs(part - Fraction(total * weight, sum(weights))) < 1
+
+
+@given(st.integers(0, 40), st.lists(st.integers(0, 6), min_size=1).filter(any))
+def test_what_is_left_goes_to_the_largest_remainders_and_in_a_tie_to_the_earlier(total, weights):
+    exact = [Fraction(total * weight, sum(weights)) for weight in weights]
+    expected = [int(share) for share in exact]
+    while sum(expected) < total:
+        short = [share - part for share, part in zip(exact, expected, strict=True)]
+        expected[short.index(max(short))] += 1
+    assert apportion(total, weights) == expected

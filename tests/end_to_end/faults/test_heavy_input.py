@@ -2,9 +2,8 @@
 
 import asyncio
 import json
+import random
 import re
-import subprocess
-import sys
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -14,8 +13,8 @@ import polars as pl
 import pytest
 from confluent_kafka import Producer
 
-from tests.support.commands import environment
 from tests.support.kafka import eventually, metrics
+from tests.support.memory import GIGABYTE_KB, assert_fits_in_a_gigabyte
 from tests.support.records import (
     agreement,
     declaration,
@@ -28,13 +27,7 @@ from tests.support.records import (
     telemetry,
 )
 
-GIGABYTE_KB = 1_000_000
 LONG_AGO = datetime(2000, 1, 2, tzinfo=UTC)
-PEAK_OF = """
-import resource, subprocess, sys
-status = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL).returncode
-print(status, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
 
 
 def flood(deployment, records, codec="zstd", batch_bytes=1_000_000, partition=-1):
@@ -76,14 +69,7 @@ async def assert_survived(deployment, worker, accepted, rejected=0):
 
 def assert_job_survives(deployment, *arguments, status=0):
     connection = ["--broker", deployment.broker, "--prefix", deployment.prefix]
-    job = [sys.executable, "-m", "flexmon", *map(str, arguments), *connection]
-    done = subprocess.run(
-        [sys.executable, "-c", PEAK_OF, *job], capture_output=True, text=True, env=environment()
-    )
-    found, peak_kb = map(int, done.stdout.split())
-    print(peak_kb, "kB in", arguments[0])
-    assert found == status, done.stderr[-2000:]
-    assert peak_kb < GIGABYTE_KB
+    assert_fits_in_a_gigabyte(*arguments, *connection, status=status)
 
 
 def day_of_zeros(point, start):
@@ -221,3 +207,19 @@ async def test_more_than_a_million_ids_from_one_writer(deployment, recently, tmp
     await deployment.produce(steady(1, 4, start=recently))
     await assert_survived(deployment, worker, 1_200_001, rejected=sent - 1_199_999)
     assert_job_survives(deployment, "explain", *key(1, start=recently).split("|"))
+
+
+async def test_a_million_points_declare_and_fall_silent_in_one_hour(deployment, tmp_path):
+    """They are first seen in no order of their ids, in which the results must be."""
+    await deployment.create_topics()
+    points = [f"{n:0>64}" for n in range(1_100_000)]
+    shuffled = random.Random(0).sample(points, len(points))
+    records = (r for p in shuffled for r in (declaration(3, -1, point=p), telemetry(3, 4, 89, p)))
+    await asyncio.to_thread(flood, deployment, records)
+    assert_job_survives(deployment, "settle", "--month=2026-01", "--out", tmp_path / "1")
+    assert_job_survives(deployment, "replay", "--out", tmp_path / "2")
+    for rows in (
+        pl.scan_csv(tmp_path / "1/deliveries.csv", infer_schema=False),
+        pl.scan_ndjson(tmp_path / "2/validations.jsonl"),
+    ):
+        assert rows.select("metering_point").collect().to_series().to_list() == points

@@ -1,0 +1,95 @@
+"""A job that has too much to hold takes it in parts, in another order. No file shows that."""
+
+import base64
+import gzip
+import json
+import random
+import re
+
+import numpy as np
+import pytest
+
+from flexmon import disk_table
+from flexmon.engine import gathered
+from flexmon.engine.facts import steps
+from flexmon.formats.containers import text
+from flexmon.settlement import grid
+from flexmon.state import pages, tables
+from tests.support.commands import file_flags, setting_flags
+from tests.support.random_market import random_market, random_record, some_rules
+from tests.support.records import at, telemetry
+from tests.support.reserves import commitment, frequency, response
+
+PERIODS = range(2, 10)
+
+
+def leave_little_memory(monkeypatch):
+    for module, name, value in (
+        (disk_table, "PART_BYTES", 1500),
+        (gathered.Gathered, "has_wide_hours", True),
+        (gathered, "_PAGES_AT_ONCE", 1),
+        (gathered, "_SPARSE_PAGES_AT_ONCE", 1),
+        (gathered, "_WIDEST_HOUR_PAGES", 1),
+        (steps, "_SPARE_PAGES", 2),
+        (steps, "_MONTH_PAGES", 2),
+        (tables, "UNSAVED_ROWS", 0),
+        (pages, "RESIDENT_ROWS", 0),
+        (grid, "UNSAVED_ROWS", 0),
+        (grid, "_ROOM_BYTES", 0),
+    ):
+        monkeypatch.setattr(module, name, value)
+
+
+def spread_market(chance):
+    """R, Q and P are first seen in that order, and so far apart that they share no page."""
+    points = (f"{name}{n or ''}" for name in "RQP" for n in range(260))
+    records = [telemetry(0, 1, point=point) for point in points]
+    records += random_market(chance, 220, PERIODS)
+    records.append(frequency(-60, [49.9] * 9100))
+    for point, period in ((chance.choice("PQR"), chance.choice(PERIODS)) for _ in range(8)):
+        records.append(commitment(period, point=point, price_eur_mw_h=chance.choice([4, 5])))
+        records += [response(period, np.full(90, 500), point=point)] * (chance.random() < 0.3)
+    return records
+
+
+def contents(directory):
+    """A report's packed numbers may differ in the last bit, since floats add up in any order."""
+
+    def unpacked(match):
+        data = gzip.decompress(base64.b64decode(match[0]))
+        return repr(json.loads(data, parse_float=lambda number: round(float(number), 6)))
+
+    paths = (p for p in directory.rglob("*") if p.suffix in (".csv", ".jsonl", ".html"))
+    return {
+        str(path.relative_to(directory)): re.sub("H4sI[A-Za-z0-9+/=]+", unpacked, path.read_text())
+        for path in paths
+    }
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_every_file_is_the_same(command, monkeypatch, tmp_path, seed):
+    monkeypatch.setattr(text, "_CHUNK_BYTES", 5000)
+    chance = random.Random(seed)
+    records, flags = spread_market(chance), setting_flags(some_rules(seed)[0])
+    revised = records + [random_record(chance, PERIODS) for _ in range(40)]
+    flags += ["--as-of", at(6000)]
+    january, earlier = ["settle", "--month=2026-01"], tmp_path / "issued"
+    done = command(*january, *file_flags(tmp_path, records), *flags, "--issue", "--out", earlier)
+    assert done.returncode < 2, done.stderr
+
+    def outcomes(name):
+        jobs = ["check"], [*january, "--compare", earlier]
+        for n, job in enumerate((*jobs, ["settle", "--month=2026-02", "--corrects", earlier])):
+            out = tmp_path / name / str(n)
+            done = command(*job, *file_flags(tmp_path, revised), *flags, "--out", out)
+            assert done.returncode < 2, done.stderr
+            yield contents(out) | {"terminal": done.stdout.replace(str(out), "")}
+
+    expected = checked, compared, corrected = list(outcomes("at once"))
+    assert checked["findings.jsonl"]
+    assert checked["reserve-responses.jsonl"]
+    assert compared["lines_changes.csv"].count("\n") > 1 < corrected["corrections.csv"].count("\n")
+    leave_little_memory(monkeypatch)
+    for found, own in zip(outcomes("in parts"), expected, strict=True):
+        assert found.keys() == own.keys()
+        assert [name for name in own if found[name] != own[name]] == []
