@@ -6,6 +6,7 @@ from pathlib import Path
 
 import msgspec
 
+from flexmon import host
 from flexmon.engine.events import Results
 from flexmon.engine.recomputation import Recomputation
 from flexmon.engine.stage import Scope
@@ -56,6 +57,7 @@ class CurrentValues:
         self.summary.overlaps = recomputation.overlaps()
         if self._report:
             show("Writing the report", None)
+            host.release_memory()
             page.write(self._report, recomputation, scope, rejected)
 
 
