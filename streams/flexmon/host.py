@@ -67,7 +67,7 @@ def release_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def tune_memory() -> None:
+def tune_memory(*, as_server: bool) -> None:
     """Tune the garbage collector and malloc for large batches.
 
     Batches make and drop millions of objects and large buffers, and almost no cycles. By default
@@ -80,4 +80,5 @@ def tune_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         mallopt(_M_TRIM_THRESHOLD, 128 << 20)
-        mallopt(_M_ARENA_MAX, 1)  # Or each thread would keep that much for itself.
+        if not as_server:  # Or each of a job's threads would keep that much for itself.
+            mallopt(_M_ARENA_MAX, 1)

@@ -95,7 +95,7 @@ def _run(arguments: list[str]) -> int:
 
 
 def prepare_process(*, as_server: bool) -> None:
-    tune_memory()
+    tune_memory(as_server=as_server)
     if as_server:
         logging.Formatter.converter = time.gmtime
         line = "%(asctime)s %(levelname)s %(name)s: %(message)s"

@@ -71,7 +71,7 @@ def _main(connection: Connection, server: Server, pipe: Pipe) -> None:
     logging.getLogger().addHandler(logging.NullHandler())
     logging.getLogger("flexmon").addHandler(QueueHandler(log))
     logging.getLogger("flexmon").setLevel(logging.INFO)
-    tune_memory()
+    tune_memory(as_server=True)
     try:
         copy = Copy(open_database(server, connection.prefix), connection.prefix)
         asyncio.run(_follow(Follower(connection, copy, server.keep_days), log, pipe))

@@ -16,6 +16,7 @@ T = TypeVar("T", bound=Keyed)
 RESIDENT_ROWS = 60_000
 """Rows that stay in memory after a save."""
 _PAGE_OVERHEAD_ROWS = 16
+_MOST_SPARE_ROWS = 200_000
 _WRITTEN_AT_ONCE = 256
 _PAST_EVERY_KEY = np.iinfo(np.int64).max
 
@@ -143,9 +144,10 @@ class PagedTable(Generic[T]):
     def _add(self, rows: T) -> None:
         start, self._used = self._used, self._used + len(rows)
         if self._used > len(self._rows):
+            size = self._used + min(self._used // 2, _MOST_SPARE_ROWS)
             # A column at a time, so that the table is never in memory twice.
             for name in (columns := self._rows.columns):
-                grown = np.zeros(self._used * 5 // 4, columns[name].dtype)
+                grown = np.zeros(size, columns[name].dtype)
                 grown[:start], columns[name] = columns[name][:start], grown
         self._rows.put(slice(start, self._used), rows)
         order = np.argsort(rows.key, kind="stable")

@@ -126,7 +126,7 @@ async def _in_a_process(connection: Connection, money: Money, month: int) -> Mon
 def _main(connection: Connection, money: Money, month: int, pipe: Pipe) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # A whole group may get it. The server acts.
     logging.getLogger().addHandler(logging.NullHandler())
-    host.tune_memory()
+    host.tune_memory(as_server=False)
     found: MonthSoFar | str
     try:
         found = _so_far(connection, money, month)
