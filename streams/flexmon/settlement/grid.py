@@ -35,6 +35,7 @@ from flexmon.rules.agreements import Methodology
 from flexmon.rules.months import periods_of
 from flexmon.scratch import Scratch
 from flexmon.settings import Rules
+from flexmon.settlement import energy_grids
 from flexmon.settlement.energy_grids import Address, EnergyGrids, grid_of
 from flexmon.state.keys import period_of, point_of, shifted
 from flexmon.state.store import NEVER
@@ -125,30 +126,17 @@ class GridRecomputation(Recomputation):
 
     def _metered(self, address: Address) -> Iterator[Metered]:
         periods, readings = self._grids[METER_READINGS].read(address, ALL_PERIODS)
-        baselines = self._grids[BASELINES].like(address, periods, readings.shape[2])
-        declared = np.empty((0, 2 + len(SIDES)), np.int64)
-        if own := self._declared.get(address.number):
-            declared = (
-                own.head(len(own)).filter(pl.col("period").is_in(periods)).sort("point").to_numpy()
-            )
+        width = readings.shape[2]
+        baselines = self._grids[BASELINES].like(address, periods, width)
+        declared_wh = self._declared_wh(address, periods)
         step = max(_CELLS_AT_ONCE // max(len(periods), 1), 1)
-        for first in range(0, readings.shape[2], step):
-            read, planned = (
-                _by_point(each[:, :, first : first + step]) for each in (readings, baselines)
-            )
+        for first in range(0, width, step):
+            own = slice(first, min(first + step, width))
+            read, planned = _by_point(readings[:, :, own]), _by_point(baselines[:, :, own])
             if not (has_reading := (read[0] | read[1]) > 0).any():
                 continue
-            points = address.first_point + first + np.arange(len(has_reading) // len(periods))
-            point, period, *sides_wh = declared[
-                slice(*declared[:, 0].searchsorted([points[0], points[-1] + 1]))
-            ].T
-            declared_wh = np.zeros(read.shape, np.int64)
-            declared_wh[:, (point - points[0]) * len(periods) + periods.searchsorted(period)] = (
-                sides_wh
-            )
-            read_wh, planned_wh = (
-                np.maximum(each - 1, 0, dtype=np.int64) for each in (read, planned)
-            )
+            points = address.first_point + np.arange(own.start, own.stop)
+            read_wh, planned_wh = _in_wh(read), _in_wh(planned)
             metered = Metered(
                 point=np.repeat(points, len(periods)),
                 period=np.tile(periods, len(points)),
@@ -158,16 +146,28 @@ class GridRecomputation(Recomputation):
                 baseline_consumption_wh=planned_wh[0],
                 baseline_production_wh=planned_wh[1],
                 has_baseline=(planned[0] | planned[1]) > 0,
-                declared_consumption_wh=declared_wh[0],
-                declared_production_wh=declared_wh[1],
+                declared_consumption_wh=declared_wh[0, own].ravel(),
+                declared_production_wh=declared_wh[1, own].ravel(),
             )
             yield metered if has_reading.all() else metered.take(has_reading)
+
+    def _declared_wh(self, address: Address, periods: Ints) -> Ints:
+        """A grid's changes in these periods, by side, point and period."""
+        found = np.zeros((len(SIDES), energy_grids.GRID_POINTS, len(periods)), np.int64)
+        for rows in own.parts() if (own := self._declared.get(address.number)) else ():
+            points, declared, *sides_wh = rows.filter(pl.col("period").is_in(periods)).to_numpy().T
+            found[:, points - address.first_point, periods.searchsorted(declared)] = sides_wh
+        return found
 
 
 def _changes(keys: Ints, sides_wh: list[Ints]) -> pl.DataFrame:
     points, periods = point_of(keys), period_of(keys)
     columns = {"grid": grid_of(points, periods), "point": points, "period": periods}
     return pl.DataFrame(columns | dict(zip(SIDES, sides_wh, strict=True)))
+
+
+def _in_wh(cells: Smalls) -> Ints:
+    return np.maximum(cells - 1, 0, dtype=np.int64)
 
 
 def _by_point(cells: Smalls) -> Smalls:
