@@ -91,13 +91,14 @@ class GridRecomputation(Recomputation):
             self._feed_from_grids(METER_READINGS, distinct(np.r_[keys, before, around]))
             self._feed_from_grids(BASELINES, keys)
         self._declared = declared.split("grid") if len(declared) else {}
+        host.release_memory()
 
     def metered(self, periods: range) -> Iterator[Metered]:
         """Yield the metered periods of each whole month that starts within `periods`."""
         for address in self._grids[METER_READINGS].addresses:
             if periods_of(address.month).start in periods:
-                yield from one_ahead(self._metered(address))
                 self._bound_memory()
+                yield from one_ahead(self._metered(address))
 
     def readings_wh(self, keys: Ints) -> Floats:
         held = self._grids[METER_READINGS].get(keys)
@@ -108,6 +109,8 @@ class GridRecomputation(Recomputation):
             host.release_memory()
             if host.memory_bytes() > _ROOM_BYTES - _SLACK_BYTES:
                 self._tables.unsaved_rows = UNSAVED_ROWS
+                super()._bound_memory()
+                host.release_memory()
         super()._bound_memory()
 
     def _feed_from_grids(self, topic: Input, keys: Ints) -> None:
@@ -146,8 +149,8 @@ class GridRecomputation(Recomputation):
                 baseline_consumption_wh=planned_wh[0],
                 baseline_production_wh=planned_wh[1],
                 has_baseline=(planned[0] | planned[1]) > 0,
-                declared_consumption_wh=declared_wh[0, own].ravel(),
-                declared_production_wh=declared_wh[1, own].ravel(),
+                declared_consumption_wh=declared_wh[0, own].flatten(),
+                declared_production_wh=declared_wh[1, own].flatten(),
             )
             yield metered if has_reading.all() else metered.take(has_reading)
 

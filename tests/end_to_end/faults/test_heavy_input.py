@@ -121,7 +121,8 @@ async def test_a_sample_for_each_hour_of_two_years(deployment, tmp_path, partiti
     for own in range(2):
         keys = [record.key for record in state if record.partition == own]
         heads = [n for n, name in enumerate(keys) if name == b"head#0"]
-        assert max(later - earlier for earlier, later in pairwise(heads)) < 12_000
+        # About 2,100 hours, with 3 to 6 blocks each as the timing falls. All would be over 50,000.
+        assert max(later - earlier for earlier, later in pairwise(heads)) < 16_000
     if partition == 0:
         assert_job_survives(deployment, "replay", "--out", tmp_path)
 
