@@ -19,7 +19,6 @@ class Caps:
 
     def __init__(self, deliveries: DiskTable, orders: Orders) -> None:
         self._pools = pool_table(orders).with_row_index("pool")
-        self._over: dict[int, Apportioner] = {}
         pooled = DiskTable(map(self._pooled, deliveries.parts(*POOL, "point_brp", "delivered_wh")))
         ordered_wh = [sum(order.energy_wh for order in own) for own in orders.values()]
         over = {
@@ -27,8 +26,7 @@ class Caps:
             for pool, total_wh in pooled.sums(["pool"], pl.sum("weight_wh")).iter_rows()
             if total_wh > ordered_wh[pool]
         }
-        if over:
-            self._over = _apportioners(pooled, over)
+        self._over = _apportioners(pooled, over) if over else {}
 
     def applied(self, part: pl.DataFrame) -> pl.DataFrame:
         """Add `settled_wh`: each delivery's unsigned share of its pool, or null if it has none."""

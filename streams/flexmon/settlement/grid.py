@@ -102,7 +102,7 @@ class GridRecomputation(Recomputation):
 
     def readings_wh(self, keys: Ints) -> Floats:
         held = self._grids[METER_READINGS].get(keys)
-        return np.where(held[0] | held[1], np.maximum(held - 1, 0), np.nan)
+        return np.where(held[0] | held[1], _in_wh(held), np.nan)
 
     def _bound_memory(self) -> None:
         if self._tables.unsaved_rows == NEVER and host.memory_bytes() > _ROOM_BYTES:
@@ -169,7 +169,7 @@ def _changes(keys: Ints, sides_wh: list[Ints]) -> pl.DataFrame:
     return pl.DataFrame(columns | dict(zip(SIDES, sides_wh, strict=True)))
 
 
-def _in_wh(cells: Smalls) -> Ints:
+def _in_wh(cells: Ints | Smalls) -> Ints:
     return np.maximum(cells - 1, 0, dtype=np.int64)
 
 

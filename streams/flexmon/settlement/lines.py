@@ -34,20 +34,16 @@ def entries_of(outcomes: Iterable[Outcome]) -> pl.DataFrame:
             whose, where = provider * (item == "imbalance"), market * (item not in OF_POINTS_BRP)
             keys = party or "", item, whose, where, direction, period, order_id, price
             rows.append((*keys, energy_wh, capacity_w, int(outcome.provisional)))
-    return _summed(pl.DataFrame(rows, _KEYS | _SUMS, orient="row"))
+    return pl.DataFrame(rows, _KEYS | _SUMS, orient="row")
 
 
 def lines_of(entries: DiskTable) -> DiskTable:
     """Every party's lines. Those with no party are the operator's own."""
     lines, cents = DiskTable([_lines([])]), RunningCents()
-    for rows in entries.sorted(*_KEYS).groups(*_KEYS):
-        for some in _summed(rows).iter_slices(_ROWS_AT_ONCE):
+    for rows in entries.many_sums(list(_KEYS), pl.sum(*_SUMS)).parts():
+        for some in rows.iter_slices(_ROWS_AT_ONCE):
             lines.add(_lines(list(_rows(some, cents))))
     return lines.sorted("party", _IN_ORDER, "period_start")
-
-
-def _summed(entries: pl.DataFrame) -> pl.DataFrame:
-    return entries.group_by(list(_KEYS), maintain_order=True).sum()
 
 
 def _lines(rows: list[tuple[Any, ...]]) -> pl.DataFrame:
