@@ -89,3 +89,17 @@ def test_a_full_disk_is_named_and_leaves_no_statements(tmp_path):
     )
     assert_one_line(done, f"cannot write a temporary file in {tmp_path}", "TMPDIR")
     assert not (tmp_path / "out").exists()
+
+
+def test_the_first_of_equal_rows_stays_in_its_place(rows):
+    alike = [(name, value, 0) for name, value, _ in rows]
+    assert list(table_of(alike).unique().rows()) == list(dict.fromkeys(alike))
+
+
+@pytest.mark.parametrize("places", [[], [0, 3, 3, 299], range(20, 30), [1000]])
+def test_matching_rows(rows, places):
+    wanted = pl.DataFrame({"place": places, "value": 1}, {"place": pl.Int64, "value": pl.Int64})
+    table = table_of(rows)
+    for by in (["place"], ["place", "value"]):
+        expected = [row for row in rows if row[2] in places and (row[1] == 1 or len(by) == 1)]
+        assert table.matching(wanted, by).rows() == expected

@@ -1,9 +1,11 @@
 """Columns of numpy arrays: their types, tables made of them, and helpers for runs of rows."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from itertools import islice
+from sys import intern
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,9 @@ Smalls = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Texts = NDArray[np.object_]
+T = TypeVar("T")
+
+_BATCH_ROWS = 10_000
 
 
 @dataclass
@@ -47,6 +52,14 @@ class Columns:
         return cls(**{name: np.concatenate([p.columns[name] for p in parts]) for name in names})
 
 
+def in_batches(rows: Iterable[T]) -> Iterator[list[T]]:
+    """Some rows at a time. The last batch may be empty."""
+    coming = iter(rows)
+    while len(some := list(islice(coming, _BATCH_ROWS))) == _BATCH_ROWS:
+        yield some
+    yield some
+
+
 def floats(values: Sequence[float | None]) -> Floats:
     """With NaN for None. The result may be read-only."""
     try:
@@ -57,6 +70,11 @@ def floats(values: Sequence[float | None]) -> Floats:
 
 def texts(values: Sequence[str | None]) -> Texts:
     return np.fromiter(values, object, len(values))
+
+
+def interned(values: Texts) -> Texts:
+    """The same, with each distinct text held once. Some Pythons keep it for good."""
+    return texts(list(map(intern, values.tolist())))
 
 
 def ranks(values: Texts) -> Ints:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from flexmon import host
 from flexmon.ahead import one_ahead
 from flexmon.scratch import Scratch
 
@@ -15,6 +16,8 @@ PART_BYTES = 8_000_000
 _PARTS_SORTED_AT_ONCE = 4
 _MOST_RANGES = 64
 _SAMPLES_PER_RANGE = 16
+_ROW_BYTES = 32
+"""What sorting or grouping takes for a row, however narrow."""
 _POINTER_BYTES = 16
 """Each text has one, which polars leaves out of a frame's size."""
 
@@ -27,7 +30,9 @@ class _Piece(NamedTuple):
 
 
 def size_of(rows: pl.DataFrame) -> float:
-    return rows.estimated_size() + _POINTER_BYTES * rows.height * rows.dtypes.count(pl.String())
+    return rows.estimated_size() + rows.height * (
+        _ROW_BYTES + _POINTER_BYTES * rows.dtypes.count(pl.String())
+    )
 
 
 class DiskTable:
@@ -36,6 +41,7 @@ class DiskTable:
     def __init__(self, pieces: Iterable[pl.DataFrame] = (), file: Scratch | None = None) -> None:
         self._file, self._pieces = file or Scratch(), list[_Piece]()
         self._no_rows, self.height = pl.DataFrame(), 0
+        self._spans: dict[tuple[str, range, range], tuple[Any, Any]] = {}
         for rows in pieces:
             self.add(rows)
 
@@ -63,6 +69,23 @@ class DiskTable:
             return self.pieces(*names)
         parts = (self._read(pieces, *names) for pieces in self._in_parts())
         return one_ahead(parts) if self._size > PART_BYTES else parts
+
+    def rows(self, *names: str) -> Iterator[tuple[Any, ...]]:
+        return (row for part in self.parts(*names) for row in part.iter_rows())
+
+    def filter(self, *conditions: pl.Expr) -> "DiskTable":
+        return DiskTable(rows.filter(*conditions) for rows in self.parts())
+
+    def matching(self, rows: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
+        """The rows that equal one of `rows` in `by`. It is quickest if sorted by the first."""
+        found, wanted = [self._no_rows], rows.select(by)
+        for pieces in self._in_parts() if len(rows) else ():
+            if (part := (by[0], pieces[0].place, pieces[-1].place)) not in self._spans:
+                self._spans[part] = _span(self._read(pieces, by[0]))
+            (lowest, highest), (first, last) = self._spans[part], _span(wanted)
+            if lowest <= last and first <= highest:
+                found.append(self._read(pieces).join(wanted, by, "semi"))
+        return pl.concat(found)
 
     def groups(self, *by: str) -> Iterator[pl.DataFrame]:
         """The parts of a table that is sorted `by` these, cut only where one of them changes."""
@@ -108,10 +131,24 @@ class DiskTable:
         """Rows that are equal in `by` keep their order."""
         if self._fits:
             return DiskTable([self.head(self.height).sort(by, maintain_order=True)])
+        host.release_memory()  # Sorting takes polars' memory, which cannot reuse what numpy freed.
+        in_order = self._numbered("_number")._in_order([*by, "_number"])
+        return DiskTable(rows.drop("_number") for rows in in_order)
+
+    def unique(self) -> "DiskTable":
+        """The first of each set of equal rows, in their order."""
+        names = self._no_rows.columns
+        alike = self._numbered("_first").sorted(*names).groups(*names)
+        firsts = DiskTable(rows.group_by(names).min() for rows in alike)
+        return DiskTable(rows.drop("_first") for rows in firsts.sorted("_first").parts())
+
+    def _numbered(self, name: str) -> "DiskTable":
         numbered = DiskTable()
         for rows in self.parts():
-            numbered.add(rows.with_columns(_number=pl.row_index().cast(pl.Int64) + len(numbered)))
-        return DiskTable(rows.drop("_number") for rows in numbered._in_order([*by, "_number"]))
+            numbered.add(
+                rows.with_columns((pl.row_index().cast(pl.Int64) + len(numbered)).alias(name))
+            )
+        return numbered
 
     @property
     def _size(self) -> float:
@@ -165,6 +202,10 @@ class DiskTable:
     def _read(self, pieces: list[_Piece], *names: str) -> pl.DataFrame:
         blocks = (self._file.read(piece.place) for piece in pieces)
         return pl.concat(pl.read_ipc_stream(block, columns=list(names) or None) for block in blocks)
+
+
+def _span(rows: pl.DataFrame) -> tuple[Any, Any]:
+    return rows.to_series().min(), rows.to_series().max()
 
 
 def _split(parts: Iterable[pl.DataFrame], by: str) -> dict[Any, DiskTable]:

@@ -67,6 +67,14 @@ def release_memory() -> None:
         ctypes.CDLL(None).malloc_trim(0)
 
 
+def prefer_memory_to_speed() -> None:
+    """From now on, hand large buffers back at once, rather than keep them as `tune_memory` does."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 1 << 20)
+        ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 8 << 20)
+    release_memory()
+
+
 def tune_memory(*, as_server: bool) -> None:
     """Tune the garbage collector and malloc for large batches.
 

@@ -21,6 +21,7 @@ from tests.support import records as build
 from tests.support.commands import read_results
 from tests.support.random_market import random_record, some_rules
 from tests.support.records import START, at, declaration, key, reading, steady, telemetry
+from tests.support.reserves import commitment
 from tests.support.simulation import BOUNDARIES
 
 FIRST = int(START.timestamp()) // 900
@@ -234,6 +235,39 @@ def test_a_point_that_a_full_partition_refused_stays_out(audited, monkeypatch):
     live(simulation, [100], "P")
     narrow, _ = same_as_whole(simulation, 100, 101)
     assert (narrow.events, len(narrow.rejected)) == ({}, 1)
+
+
+def test_a_party_that_a_full_partition_refused_stays_out(audited, monkeypatch):
+    monkeypatch.setattr(limits, "PARTIES", 1)
+    simulation = audited(now=START)
+    send(simulation, 0, commitment(0, point="Q", provider="first"))
+    live(simulation, [0])
+    send(simulation, 100, commitment(100, provider="second"))
+    live(simulation, [100])
+    narrow, _ = same_as_whole(simulation, 100, 101)
+    assert (list(narrow.events), len(narrow.rejected)) == (["energy"], 1)
+
+
+def test_the_agreements_of_other_points_use_up_the_room(audited, monkeypatch):
+    monkeypatch.setattr(limits, "AGREEMENTS", 1)
+    simulation = audited(now=START)
+    send(simulation, 0, build.agreement(point="Q"), build.agreement(), declaration(0, -1))
+    simulation.settle()
+    narrow, _ = same_as_whole(simulation, 0, 1)
+    assert (narrow.events["validations"][key(0)]["provider"], len(narrow.rejected)) == (None, 1)
+
+
+def test_joined_repeats_of_an_agreement_stand_from_the_first(audited, monkeypatch):
+    """The period expires between them. By the later hour alone, it would have no agreement."""
+    monkeypatch.setattr(limits, "AGREEMENTS_PER_POINT", 2)
+    simulation = audited(now=START)
+    send(simulation, 0, build.agreement(), declaration(0, -1))
+    for days in (500, 501, 502):
+        simulation.settle()
+        send(simulation, days * DAY, build.agreement())
+    simulation.settle()
+    narrow, _ = same_as_whole(simulation, 0, 1)
+    assert (narrow.events["validations"][key(0)]["provider"], narrow.rejected) == ("A", [])
 
 
 def test_dates_narrow_the_rejected_records_that_have_a_date(audited, command, tmp_path):

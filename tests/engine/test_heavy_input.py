@@ -68,10 +68,10 @@ def test_made_up_ids_cannot_lock_out_a_point_that_has_an_agreement(simulate, mon
     found = simulation.run(steady(0, 4, point="real"))
     assert found["energy"].keys() == {key(0, point) for point in ("a", "b", "real")}
     assert {
-        e["metering_point"]: e["reason"].split("; ")[1] for e in found["rejected"].values()
+        e["metering_point"]: e["reason"].split("limit of ")[1] for e in found["rejected"].values()
     } == {
-        "c": "a new point needs an agreement first",
-        "one too many": "use a new prefix",
+        "c": "2 points; a new point needs an agreement first",
+        "one too many": "3 points",
     }
 
 

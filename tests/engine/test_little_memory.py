@@ -9,12 +9,14 @@ import re
 import numpy as np
 import pytest
 
-from flexmon import disk_table
+from flexmon import columns, disk_table, host
 from flexmon.engine import gathered
-from flexmon.engine.facts import steps
+from flexmon.engine.facts import agreements, packed_names, points, steps
+from flexmon.engine.portfolios import order_book
 from flexmon.formats.containers import text
+from flexmon.formats.series import gathering
 from flexmon.settlement import grid
-from flexmon.state import pages, tables
+from flexmon.state import documents, long_blocks, pages, tables
 from tests.support.commands import file_flags, setting_flags
 from tests.support.random_market import random_market, random_record, some_rules
 from tests.support.records import at, telemetry
@@ -36,14 +38,23 @@ def leave_little_memory(monkeypatch):
         (pages, "RESIDENT_ROWS", 0),
         (grid, "UNSAVED_ROWS", 0),
         (grid, "_ROOM_BYTES", 0),
+        (points, "_PACKED_FROM", 300),
+        (host, "prefer_memory_to_speed", lambda: None),
+        (packed_names, "_hashes_of", lambda names: np.array([hash(n) % 500 for n in names], int)),
+        (agreements, "_LOOKED_AT_ONCE", 5),
+        (long_blocks, "_BLOCK_ROWS", 2),
+        (documents, "OPEN_BYTES", 0),
+        (order_book, "_FEW_ORDERS", 1),
+        (columns, "_BATCH_ROWS", 3),
+        (gathering, "_AT_ONCE", 100),
     ):
         monkeypatch.setattr(module, name, value)
 
 
 def spread_market(chance):
     """R, Q and P are first seen in that order, and so far apart that they share no page."""
-    points = (f"{name}{n or ''}" for name in "RQP" for n in range(260))
-    records = [telemetry(0, 1, point=point) for point in points]
+    names = (f"{name}{n or ''}" for name in "RQP" for n in range(260))
+    records = [telemetry(0, 1, point=point) for point in names]
     records += random_market(chance, 220, PERIODS)
     records.append(frequency(-60, [49.9] * 9100))
     for point, period in ((chance.choice("PQR"), chance.choice(PERIODS)) for _ in range(8)):

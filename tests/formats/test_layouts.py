@@ -5,7 +5,7 @@ import re
 import pytest
 
 from flexmon.formats.containers import text
-from flexmon.formats.series import tally
+from flexmon.formats.series import gathering
 from tests.support.commands import assert_one_line
 from tests.support.records import at
 from tests.support.samples import slots
@@ -199,9 +199,10 @@ def test_the_summary_shows_each_series(convert, saved):
         ]
 
 
-def test_the_summary_of_many_series_in_many_chunks(convert, saved, monkeypatch):
+@pytest.mark.parametrize("in_memory", [50, 3])
+def test_the_summary_of_many_series_in_many_chunks(convert, saved, monkeypatch, in_memory):
     monkeypatch.setattr(text, "_CHUNK_BYTES", 900)
-    monkeypatch.setattr(tally, "_JOINED_FROM", 50)
+    monkeypatch.setattr(gathering, "_AT_ONCE", in_memory)
     rows = [(f"P{point}", at(n), point + n) for n in range(20) for point in range(10)]
     done = convert("--meter", saved(csv("metering_point,period_start,consumption_kwh", rows)))
     first, *_, last = table_of(done)
@@ -219,3 +220,10 @@ def test_the_summary_of_many_series_in_many_chunks(convert, saved, monkeypatch):
 
     again = csv("metering_point,period_start,consumption_kwh", [*rows, ("P0", at(3), 1)])
     assert "if a time comes again, the last counts" in convert("--meter", saved(again)).stdout
+
+    parts = rows[:100], rows[100:], rows[95:108]
+    files = [saved(csv("metering_point,period_start,consumption_kwh", part)) for part in parts]
+    done = convert(*(each for file in files for each in ("--meter", file)))
+    said = " ".join((done.stdout + done.stderr).split())
+    assert said.count("it overlaps") == 1
+    assert f"it overlaps {files[0]} for 'P5' and 9 more, from {at(9)} to {at(9)}" in said

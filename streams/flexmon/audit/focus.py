@@ -74,7 +74,7 @@ def needs_of(
         spans.append(range(stop, stop + limits.TELEMETRY_AHEAD_SECONDS // PERIOD_SECONDS + 1))
     if is_silent := bool(focus.reach) and found.has_silence(shown, now_ms):  # And a silence.
         spans.append(range(stop, NO_END))
-    scored = focus.scored if found.any_submit_baselines else range(0)
+    scored = focus.scored if found.agreements.any_submit_baselines else range(0)
     whole = focus.around | Intervals.of(*spans) | _kept_alive(found, scored, lookup)
     whole |= (ties := late.ties().meeting(whole | Intervals.of(scored)))
     # A point that has ever left the grid waits longer for a period's last sample, and that sample

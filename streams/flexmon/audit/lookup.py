@@ -12,7 +12,6 @@ from flexmon.audit.manifest import Plan
 from flexmon.audit.near_ends import near_ends
 from flexmon.audit.stretches import Stretch
 from flexmon.errors import CannotRun
-from flexmon.records import limits
 from flexmon.records.contract import INDEX
 from flexmon.records.fetched import Fetched
 from flexmon.records.inputs import INPUT_TOPICS
@@ -85,11 +84,10 @@ async def read_lookup(cluster: Cluster, plan: Plan) -> Lookup:
 
 async def _listings(cluster: Cluster, plan: Plan) -> dict[Log, Listing]:
     counts = await cluster.partition_counts([INDEX, *plan.input_ends, *BY_POINT_AND_PERIOD])
-    logs = logs_of([INDEX], partitions := counts.get(INDEX, 0))
+    logs = logs_of([INDEX], counts.get(INDEX, 0))
     recent = await near_ends(cluster, await cluster.ends(logs), _last, may_be_compacted=True)
-    # In a full partition, whether a point is let in rests on all that came before.
-    most = limits.POINTS_WITHOUT_AGREEMENT // max(partitions, 1)
-    if any(found.record.points >= most for found in recent.values()):
+    # In a full partition, whether a record is let in rests on all that came before.
+    if any(found.record.is_full for found in recent.values()):
         return {}
     older = await _older(cluster, recent)
 

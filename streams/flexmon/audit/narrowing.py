@@ -120,7 +120,7 @@ class Narrowing:
         with ExitStack() as on_failure:
             target = on_failure.enter_context(closing(Recomputation(self._plan.rules)))
             await replay.feed(self._cluster, target, stretches, reject, self._show)
-            target.finish()
+            reject(target.finish())
             on_failure.pop_all()
         return Recomputed(target, replay, self._is_whole(stretches))
 

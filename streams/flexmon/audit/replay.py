@@ -1,15 +1,15 @@
 """Feeding the input topics to a recomputation."""
 
-from collections import Counter
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from flexmon.audit.arrival_order import in_arrival_order
 from flexmon.audit.manifest import Plan
 from flexmon.audit.stretches import Stretches, count_offsets, read_stretches, within
-from flexmon.engine.facts.crowding import too_many_points
 from flexmon.engine.facts.dirty_periods import DirtyPeriods
+from flexmon.engine.facts.room import Headcount
 from flexmon.engine.recomputation import Recomputation
 from flexmon.progress import Show
 from flexmon.records.batch import Batch
@@ -36,9 +36,9 @@ class Replay:
         self._editions = dict(enumerate(plan.editions))
         self._skews = dict(enumerate(plan.skews))
         self._partitions = min(map(len, plan.input_ends.values()), default=1)
-        self._other_points: set[str] = set()
-        """The admitted points that the recomputation has not been told of."""
-        self._point_counts: Counter[int] = Counter()
+        self._home_of = partial(home_partition, partitions=self._partitions)
+        self._everyone = Headcount()
+        self._everyone.divide(self._partitions, self._home_of)
         self._latest_ms: dict[Log, int] = {}
         self.records = 0
         self.listeners: list[Callable[[Decoded, list[Rejected]], None]] = []
@@ -53,6 +53,7 @@ class Replay:
         show: Show,
         dirty: DirtyPeriods | None = None,
     ) -> None:
+        target.divide(self._partitions, self._home_of)
         total = self.records + count_offsets(stretches)
         async with read_stretches(cluster, stretches) as reader:
             async for whole in in_arrival_order(reader, dict(reader.unfinished), self._skews):
@@ -81,26 +82,13 @@ class Replay:
         decoded, malformed = decode(batch)
         if batch.source.topic in ADMITTED and not self._with_door_refusals:
             malformed = []
-        new = self._new_points(decoded, target)
-        decoded, crowded_out = self._admit_points(decoded, new)
-        # Other dates cannot be left out here: they decide what has expired.
-        if (chosen := self._selection.points) is not None and decoded.input.is_about_points:
-            decoded = decoded.only(np.flatnonzero([point in chosen for point in decoded.keys]))
+        crowded_out: list[Rejected] = []
+        if (chosen := self._selection.points) is not None:
+            decoded, crowded_out = self._everyone.admit(decoded)
+            # Other dates cannot be left out here: they decide what has expired.
+            if decoded.input.is_about_points:
+                decoded = decoded.only(np.flatnonzero([point in chosen for point in decoded.keys]))
         refused = target.ingest(decoded, dirty)
-        self._other_points.update(point for point in new if target.point_number(point) is None)
         for listener in self.listeners:
             listener(decoded, refused)
         return malformed + crowded_out + refused
-
-    def _new_points(self, decoded: Decoded, target: Recomputation) -> set[str]:
-        named = set(decoded.keys) if decoded.input.is_about_points else set()
-        return {point for point in named - self._other_points if target.point_number(point) is None}
-
-    def _admit_points(self, decoded: Decoded, new: set[str]) -> tuple[Decoded, list[Rejected]]:
-        """Count points as their partitions do, selected or not. The refused ones leave `new`."""
-        if not new:
-            return decoded, []
-        homes = {point: home_partition(point, self._partitions) for point in new}
-        faults = too_many_points(decoded, homes, self._point_counts, self._partitions)
-        new -= {decoded.keys[record] for record in faults}
-        return decoded.without(faults), decoded.batch.reject(faults)

@@ -22,7 +22,7 @@ class StillChanging:
         self._recomputation, self._clock_ms, self._later_ms = recomputation, clock_ms, later_ms
         self._written = recomputation.reached_by(later.drain_all(), clock_ms)
         self._onwards, self._frequency_periods = later.drain_onwards(), later.drain_frequency()
-        agreed = self._written[recomputation.has_agreements(point_of(self._written))]
+        agreed = self._written[recomputation.agreements.has_any(point_of(self._written))]
         self._portfolio_periods = np.union1d(
             period_of(agreed), np.array(list(later.ordered_periods), np.int64)
         )

@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Awaitable, Callable
+from functools import partial
 from typing import Generic, TypeVar
 
 from flexmon.door.holdings import Holdings
@@ -12,6 +13,7 @@ from flexmon.records.fetched import Fetched
 from flexmon.records.inputs.agreements import AGREEMENTS
 from flexmon.topics.cluster import Cluster
 from flexmon.topics.connection import leave_unlogged
+from flexmon.topics.layout import home_partition
 from flexmon.topics.log import Log, logs_of
 from flexmon.topics.unpacking import Unpacker
 
@@ -90,6 +92,9 @@ def fresh_holdings(cluster: Cluster) -> Fresh[Holdings]:
     tail = Tail(cluster, AGREEMENTS.name, (holdings := Holdings()).take)
 
     async def look() -> Holdings:
+        if not tail.positions:
+            count = (await cluster.partition_counts([AGREEMENTS.name])).get(AGREEMENTS.name, 1)
+            holdings.divide(count, partial(home_partition, partitions=count))
         await tail.catch_up()
         return holdings
 

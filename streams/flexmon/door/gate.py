@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import filterfalse
 
 import msgspec
 import numpy as np
@@ -87,8 +88,9 @@ class Gate:
     ) -> Faults:
         """No reason depends on what another provider holds, or on whether the point exists."""
         own_points, faults = self.holdings.points(provider), Faults()
-        for record, point in enumerate(decoded.keys):
-            if point not in own_points:
+        foreign = set(filterfalse(own_points.__contains__, set(decoded.keys)))
+        for record, point in enumerate(decoded.keys) if foreign else ():
+            if point in foreign:
                 faults[record] = "metering_point: you have no agreement for this point"
         if isinstance(decoded.rows, Declarations):
             for record in decoded.rows.record[decoded.rows.provider != provider].tolist():

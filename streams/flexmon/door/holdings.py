@@ -1,15 +1,22 @@
 """Which provider holds which point when. To *hold* a point is to have an agreement for it."""
 
 from collections import defaultdict
-from sys import intern
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from threading import Lock
 from typing import NamedTuple
 
+import numpy as np
+
+from flexmon.columns import Ints, distinct
+from flexmon.engine.facts.room import Headcount
 from flexmon.records.decode import decode
 from flexmon.records.editions import EditionEnds
 from flexmon.records.fetched import Fetched
-from flexmon.records.inputs.agreements import AgreementRows
 from flexmon.rules.agreements import is_valid
 from flexmon.rules.rulebook import Edition
+
+_POINTS_AT_HAND = 150_000
 
 
 class Holding(NamedTuple):
@@ -18,48 +25,41 @@ class Holding(NamedTuple):
     provider: str
     first: int
     end: int
-    stamp: int
 
 
 class Holdings:
-    """Every point's agreements. Other threads may read it while one adds to it."""
+    """The agreements that a worker accepts. Other threads may read it while one adds to it."""
 
     def __init__(self) -> None:
-        self._of_point: dict[str, tuple[Holding, ...]] = {}
-        self._points = defaultdict[str, set[str]](set)
+        self._all, self._lock = Headcount(), Lock()
+        self._at_hand: dict[str, tuple[Holding, ...]] = {}
+        self._of_provider: dict[str, Ints] = {}
         self._latest_ms = defaultdict[int, int](int)
 
+    def divide(self, partitions: int, home_of: Callable[[str], int]) -> None:
+        self._all.divide(partitions, home_of)
+
     def take(self, fetched: Fetched) -> None:
-        """Add a partition's next agreements. A worker reports the ones that cannot be read."""
+        """Add a partition's next agreements. A worker reports the ones that cannot be used."""
         since_ms = self._latest_ms[fetched.partition]
         self._latest_ms[fetched.partition] = int(fetched.arrivals_ms.max(initial=since_ms))
         for batch, _ in fetched.to_batches("", since_ms, EditionEnds(), Edition.SECOND):
             decoded, _ = decode(batch)
-            rows = decoded.rows
-            assert isinstance(rows, AgreementRows)
-            columns = rows.period.tolist(), rows.end.tolist(), decoded.batch.stamps.tolist()
-            holdings = map(Holding, map(intern, rows.provider), *columns)
-            for point, holding in zip(decoded.keys, holdings, strict=True):
-                self._add(point, holding)
-
-    def _add(self, point: str, new: Holding) -> None:
-        kept = {old[:2]: old for old in self._of_point.get(point, ())}
-        if new.stamp >= kept.setdefault(new[:2], new).stamp:
-            kept[new[:2]] = new
-        self._of_point[point] = tuple(kept.values())
-        points = self._points[new.provider]
-        (points.add if self.spans(point, new.provider) else points.discard)(point)
+            with self._lock:
+                for point in self._all.admit(decoded)[0].keys:
+                    self._at_hand.pop(point, None)
+                self._of_provider = {}
 
     def holders(self, point: str, period: int) -> set[str]:
-        own = self._of_point.get(point, ())
+        own = self._of_point(point)
         return {each.provider for each in own if is_valid(each.first, each.end, period)}
 
     def providers(self, point: str) -> set[str]:
-        return {each.provider for each in self._of_point.get(point, ())}
+        return {each.provider for each in self._of_point(point)}
 
     def spans(self, point: str, provider: str) -> list[range]:
         """The periods that each of a provider's agreements for a point covers."""
-        own = self._of_point.get(point, ())
+        own = self._of_point(point)
         return [range(h.first, h.end) for h in own if h.provider == provider and h.end > h.first]
 
     def has_rival(self, point: str, provider: str, periods: range) -> bool:
@@ -67,9 +67,47 @@ class Holdings:
         return any(
             each.provider != provider
             and max(each.first, periods.start) < min(each.end, periods.stop)
-            for each in self._of_point.get(point, ())
+            for each in self._of_point(point)
         )
 
-    def points(self, provider: str) -> set[str]:
-        """Those that it holds at any time. The set changes, so copy it before going through it."""
-        return self._points.get(provider, set())
+    def points(self, provider: str) -> Collection[str]:
+        """Those that it holds at any time."""
+        return _Held(self, provider)
+
+    def _of_point(self, point: str) -> tuple[Holding, ...]:
+        if (found := self._at_hand.get(point)) is not None:
+            return found
+        with self._lock:
+            if (number := self._all.points.find(point)) is None:
+                return ()
+            if len(self._at_hand) > _POINTS_AT_HAND:
+                self._at_hand = {}
+            own = self._all.agreements.current_of(np.array([number]))
+            found = tuple(map(Holding, own.provider, own.first.tolist(), own.end.tolist()))
+            return self._at_hand.setdefault(point, found)
+
+    def _numbers_of(self, provider: str) -> Ints:
+        with self._lock:
+            if provider not in self._of_provider:
+                held = self._all.agreements.versions
+                is_own = held.is_current & (held.provider == provider) & (held.end > held.first)
+                self._of_provider[provider] = distinct(held.key[is_own])
+            return self._of_provider[provider]
+
+
+@dataclass(frozen=True)
+class _Held(Collection[str]):
+    holdings: Holdings
+    provider: str
+
+    def __contains__(self, point: object) -> bool:
+        for each in self.holdings._of_point(point) if isinstance(point, str) else ():
+            if each.provider == self.provider and each.end > each.first:
+                return True
+        return False
+
+    def __len__(self) -> int:
+        return len(self.holdings._numbers_of(self.provider))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.holdings._all.points.name(self.holdings._numbers_of(self.provider)))

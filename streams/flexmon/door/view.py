@@ -1,6 +1,6 @@
 """A provider's view of the results. Every way out, by HTTP or by Kafka, goes through it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -51,7 +51,7 @@ class View:
     holdings: Holdings
 
     @property
-    def points(self) -> set[str]:
+    def points(self) -> Collection[str]:
         return self.holdings.points(self.provider)
 
     def holds(self, point: str, period: int) -> bool:

@@ -5,15 +5,15 @@ from itertools import groupby
 
 import numpy as np
 
-from flexmon.columns import Flags, Floats, Ints
+from flexmon.columns import Floats, Ints
 from flexmon.engine.events import Placement, Publisher
-from flexmon.engine.facts.agreements import AgreementVersions, Overlap
+from flexmon.engine.facts.agreements import Agreements, Overlap
 from flexmon.engine.facts.commitments import Committed
 from flexmon.engine.facts.declarations import Declared
 from flexmon.engine.facts.dirty_periods import DirtyPeriods
-from flexmon.engine.facts.steps import in_steps, leading_in_pages, pages_for_a_job
+from flexmon.engine.facts.steps import by_pages, leading_in_pages, pages_for_a_job
 from flexmon.engine.facts.totals import Metered
-from flexmon.engine.portfolios.providers import StoredOrder
+from flexmon.engine.portfolios.order_book import OrdersByPool
 from flexmon.engine.portfolios.stage import PortfolioStage
 from flexmon.engine.stages import Stages
 from flexmon.records.contract import Route
@@ -25,6 +25,7 @@ from flexmon.rules.energy import telemetry_wh
 from flexmon.rules.periods import PERIODS_PER_HOUR
 from flexmon.rules.rulebook import Rulebooks
 from flexmon.settings import Rules
+from flexmon.state.documents import Address
 from flexmon.state.head import Head
 from flexmon.state.keys import PAGE_BITS, POINTS_PER_PAGE, hour_of, key_of, period_of, shifted
 from flexmon.state.store import NEVER, Store
@@ -59,35 +60,31 @@ class Gathered:
 
     # Input
 
+    def divide(self, partitions: int, home_of: Callable[[str], int]) -> None:
+        """Apply the limits as the workers of so many partitions do."""
+        self._facts.room.divide(partitions, home_of)
+
     def ingest(self, decoded: Decoded, dirty: DirtyPeriods | None = None) -> list[Rejected]:
         """Ingest records, and return the refused ones.
 
         `dirty` learns which periods they touched.
         """
-        if dirty and decoded.input.route is Route.BY_PROVIDER:
-            # A ramp reaches the periods on both sides.
-            dirty.ordered_periods.update(
-                p + n for p in decoded.rows.period.tolist() for n in (-1, 0, 1)
-            )
-        if decoded.batch.source.file is not None and decoded.input in (TELEMETRY, METER_READINGS):
-            self._note_measured(decoded.rows.period)
-        rejected = []
-        # Until something is saved, there are no pages to load.
-        most_pages = pages_for_a_job(decoded) if self._has_saved else NEVER
-        for step in in_steps(self._facts, decoded, most_pages):
-            rejected += self._stages.ingest(step, dirty or DirtyPeriods())
-            self._bound_memory()
-        return rejected
+        decoded, rejected = self._facts.room.admit(decoded)
+        return rejected + self._merge(decoded, dirty)
 
-    def finish(self) -> None:
-        """End the input. Every feed calls this after its last record."""
+    def finish(self) -> list[Rejected]:
+        """End the input, and return the last of the refused records. Every feed calls this."""
+        return []
 
     # Facts
 
     @property
-    def point_names(self) -> list[str]:
+    def point_names(self) -> Sequence[str]:
         """The points' names. A point's place here is its number in keys."""
         return self._facts.points.names
+
+    def names_of(self, points: Ints) -> list[str]:
+        return self._facts.points.name(points)
 
     def point_number(self, name: str) -> int | None:
         return self._facts.points.find(name)
@@ -152,35 +149,25 @@ class Gathered:
         self._facts.slots.save()  # Saved samples are found by their hour, and the others are not.
         return self._facts.power_w(keys)
 
-    def agreements(self) -> AgreementVersions:
-        """The latest version of each agreement."""
-        return self._facts.agreements.current
+    @property
+    def agreements(self) -> Agreements:
+        return self._facts.agreements
 
     @property
     def agreement_hours(self) -> Ints:
         """The hours in which any agreement arrived, in order."""
         return np.unique(self._facts.agreements.versions.from_hour)
 
-    @property
-    def any_submit_baselines(self) -> bool:
-        return self._facts.agreements.any_submit_baselines
+    def overlaps(self) -> Iterator[Overlap]:
+        return self._facts.agreements.overlaps(self.point_names)
 
-    def has_agreements(self, points: Ints) -> Flags:
-        return self._facts.agreements.has_any(points)
-
-    def overlaps(self) -> list[Overlap]:
-        return list(self._facts.agreements.overlaps(self._facts.points))
-
-    def orders(
-        self, periods: range
-    ) -> Iterator[tuple[int, str, dict[str, dict[str, StoredOrder]]]]:
-        """Each period and provider, with its standing orders by pool and then by id."""
-        documents = self._portfolio_stage.portfolios.periods.all(periods.start, periods.stop)
-        return ((*address, state.standing_orders) for address, state in documents)
+    def orders(self, periods: range) -> Iterator[tuple[Address, OrdersByPool]]:
+        """The orders of each period and provider, withdrawn ones included."""
+        return self._portfolio_stage.portfolios.book.all(periods)
 
     @property
     def orders_replaced_without_id(self) -> int:
-        return self._portfolio_stage.portfolios.replaced_without_id
+        return self._portfolio_stage.portfolios.book.replaced_without_id
 
     def price_at(self, period: int) -> dict[str, int]:
         """A period's prices, by kind."""
@@ -192,6 +179,27 @@ class Gathered:
     @property
     def replaced_declarations(self) -> int:
         return self._facts.replaced_declarations
+
+    def _merge(self, decoded: Decoded, dirty: DirtyPeriods | None = None) -> list[Rejected]:
+        if dirty and decoded.input.route is Route.BY_PROVIDER:
+            # A ramp reaches the periods on both sides.
+            dirty.ordered_periods.update(
+                p + n for p in decoded.rows.period.tolist() for n in (-1, 0, 1)
+            )
+        if decoded.batch.source.file is not None and decoded.input in (TELEMETRY, METER_READINGS):
+            self._note_measured(decoded.rows.period)
+        rejected = []
+        # Until something is saved, there are no pages to load.
+        most_pages = pages_for_a_job(decoded) if self._has_saved else NEVER
+        for some in by_pages(self._facts, decoded, most_pages):
+            left = some
+            while step := self._stages.first_step(left, most_pages):
+                rejected += self._stages.ingest(left.only(np.arange(step)), dirty or DirtyPeriods())
+                self._bound_memory()
+                if step == len(left.keys):
+                    break
+                left = left.only(np.arange(step, len(left.keys)))
+        return rejected
 
     def _declared_among(self, keys: Ints) -> Ints:
         return keys[self._facts.totals.flags("was_declared", keys)]

@@ -7,9 +7,7 @@ import numpy as np
 
 from flexmon.engine import relay
 from flexmon.engine.events import Placement
-from flexmon.engine.facts.crowding import too_many_points
 from flexmon.engine.facts.dirty_periods import DirtyPeriods
-from flexmon.engine.facts.steps import first_step
 from flexmon.engine.indexing.indexer import Indexer
 from flexmon.engine.relay import Forwarded, Tick
 from flexmon.engine.stages import Stages
@@ -43,6 +41,7 @@ class Ingestion:
         """`is_full` tells when the partition needs a checkpoint before more input."""
         self._placement, self._head, self._dirty, self._is_full = placement, head, dirty, is_full
         self._stages, self._facts, self._indexer = stages, stages.facts, indexer
+        self._facts.room.divide(head.partitions)
         self._receivers = {stage.messages.topic: stage for stage in stages if stage.messages}
         self.waiting: list[Outgoing] = []
         self._waiting_bytes = 0
@@ -105,7 +104,7 @@ class Ingestion:
         topic, refused = batch.source.topic, []
         decoded, malformed = decode(batch)
         taken = len(batch)
-        if (step := first_step(self._facts, decoded)) < len(decoded.keys):
+        if (step := self._stages.first_step(decoded)) < len(decoded.keys):
             end = int(decoded.batch.positions[step])
             decoded, taken = decoded.only(np.arange(step)), int(batch.positions.searchsorted(end))
             malformed = [record for record in malformed if (record.offset or 0) < end]
@@ -140,10 +139,9 @@ class Ingestion:
                 self._relay(strays, {other})
                 outcomes[f"{strays.source.topic}/forwarded"] += len(strays)
             decoded = decoded.only(np.flatnonzero(home == own))
-        counts = Counter({own: len(points.names)})
-        faults = too_many_points(decoded, homes, counts, self._head.partitions)
-        self._reject(decoded.batch.source.topic, decoded.batch.reject(faults), outcomes)
-        return decoded.without(faults)
+        decoded, refused = self._facts.room.admit(decoded, homes.keys())
+        self._reject(decoded.batch.source.topic, refused, outcomes)
+        return decoded
 
     def _relay(self, batch: Batch, partitions: set[int]) -> None:
         bundles = list(relay.bundles(batch))

@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexmon.columns import Flags, Floats, Ints, texts
+from flexmon.columns import Flags, Floats, Ints
 from flexmon.engine.events import Results, ResultsByOutput
 from flexmon.engine.facts.commitments import Committed
 from flexmon.engine.findings.neighbours import keys_around
 from flexmon.engine.findings.stage import FindingsStage
 from flexmon.engine.gathered import Gathered
 from flexmon.engine.inspection import Inspection
-from flexmon.engine.portfolios.providers import History, point_accuracy
+from flexmon.engine.portfolios.accuracy import Terms
+from flexmon.engine.portfolios.providers import History
 from flexmon.engine.reordering import in_order
 from flexmon.engine.reserves.stage import ReserveStage
 from flexmon.engine.stage import Scope
@@ -20,12 +21,14 @@ from flexmon.engine.verdicts.assess import Assessment
 from flexmon.engine.verdicts.carry_forward import carry_forward
 from flexmon.engine.verdicts.validations import Validations
 from flexmon.records.finding import Finding
-from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult, PointAccuracy
+from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult
 from flexmon.rules.accuracy import MONTHS_LOOKED_BACK
 from flexmon.rules.agreements import Methodology
 from flexmon.rules.months import month_name, periods_of
 from flexmon.rules.verdict import Reason
 from flexmon.state.keys import MAX_POINTS, key_of, period_of, point_of, shifted
+
+_COMMITTED_AT_ONCE = 10_000
 
 
 class Recomputation(Gathered):
@@ -55,7 +58,7 @@ class Recomputation(Gathered):
     def places(self, keys: Ints) -> Ints:
         """A number for each key that counts up by period, and then by the point's name."""
         if len(self._ranks) != len(self.point_names):
-            self._ranks = np.argsort(np.argsort(texts(self.point_names)))
+            self._ranks = self._facts.points.ranks()
         return period_of(keys) * MAX_POINTS + self._ranks[point_of(keys)]
 
     def assessed(self, keys: Ints, scope: Scope) -> Iterator[Assessment]:
@@ -87,8 +90,10 @@ class Recomputation(Gathered):
         """The commitments of the scope's periods, with the responses of those that have one."""
         judge = self._stages[ReserveStage].judge
         for keys, _ in self.keys(scope.periods) if self._facts.commitments.has_any else ():
-            committed = self._facts.committed(keys)
-            yield committed, judge.results(committed.keys, scope.now_ms, live=scope.live)
+            for committed in map(
+                self._facts.committed, np.array_split(keys, len(keys) // _COMMITTED_AT_ONCE + 1)
+            ):
+                yield committed, judge.results(committed.keys, scope.now_ms, live=scope.live)
 
     def findings_behind(self, assessment: Assessment) -> Mapping[int, list[Finding]]:
         """The findings that these verdicts' payments can rest on, by key."""
@@ -120,18 +125,9 @@ class Recomputation(Gathered):
             if r.month == month_name(month)
         ]
 
-    def point_accuracy(self, month: int, provider: str) -> list[PointAccuracy]:
-        """The accuracy of each of a provider's points, the worst first. Call `accuracy` before."""
-        rows = self._portfolio_stage.subtotals.scores.points((month, provider))
-        scores = zip(self._facts.points.name(rows.key), rows.errors, rows.volumes_wh, strict=True)
-        total_wh = sum(rows.volumes_wh)
-        return [point_accuracy(*s, total_wh) for s in sorted(scores, key=lambda s: (-s[1], s[0]))]
-
-    def missing_baselines(self, month: int, provider: str) -> dict[str, int]:
-        """How many periods of each point have a reading and no baseline. Call `accuracy` before."""
-        rows = self._portfolio_stage.subtotals.scores.points((month, provider))
-        missing = (rows.periods - rows.baselines).tolist()
-        return dict(zip(self._facts.points.name(rows.key), missing, strict=True))
+    def scores(self, month: int, provider: str) -> Terms:
+        """The sums behind a provider's accuracy, for each of its points. Call `accuracy` before."""
+        return self._portfolio_stage.subtotals.scores.points((month, provider))
 
     def reached_by(self, keys: Ints, now_ms: int) -> Ints:
         """The periods whose results can rest on any of these."""

@@ -14,6 +14,7 @@ from flexmon.engine.verdicts.assess import Assessment, Assessor
 from flexmon.records.contract import Input, Output
 from flexmon.records.decoded import Decoded
 from flexmon.records.outgoing import Outgoing
+from flexmon.records.outputs.rejected import Rejected
 from flexmon.records.rows import ALL_PERIODS
 from flexmon.state.codec import Codec
 from flexmon.state.tables import Tables
@@ -60,8 +61,13 @@ class Stage:
     def __init__(self, context: StageContext) -> None:
         """Open the stage's tables here, through `context.tables`."""
 
-    def ingest(self, decoded: Decoded) -> None:
+    def ingest(self, decoded: Decoded) -> list[Rejected]:
+        """Returns the records that may not be used."""
         raise NotImplementedError
+
+    def first_step(self, decoded: Decoded) -> int:
+        """How many of the leading records fit in memory together. It is at least one."""
+        return len(decoded.keys)
 
     def receive(self, message: Any) -> None:
         raise NotImplementedError

@@ -7,6 +7,7 @@ from flexmon.engine.events import Publisher
 from flexmon.engine.facts.dirty_periods import DirtyPeriods
 from flexmon.engine.facts.facts import Facts
 from flexmon.engine.facts.merge import MERGES
+from flexmon.engine.facts.steps import first_step
 from flexmon.engine.findings.stage import FindingsStage
 from flexmon.engine.portfolios.stage import PortfolioStage
 from flexmon.engine.present import Present
@@ -51,11 +52,16 @@ class Stages:
     def __getitem__(self, kind: type[S]) -> S:
         return next(stage for stage in self if isinstance(stage, kind))
 
+    def first_step(self, decoded: Decoded, most_pages: int | None = None) -> int:
+        """How many of the leading records to take. It is at least one, if there are any."""
+        if decoded.input.route is Route.BY_PROVIDER:
+            return self._readers[decoded.input].first_step(decoded)
+        return first_step(self.facts, decoded, most_pages)
+
     def ingest(self, decoded: Decoded, dirty: DirtyPeriods) -> list[Rejected]:
         """Send records along their route. Returns those that may not be used."""
         if decoded.input.route is Route.BY_PROVIDER:
-            self._readers[decoded.input].ingest(decoded)
-            return []
+            return self._readers[decoded.input].ingest(decoded)
         return MERGES[decoded.input](self.facts, decoded, dirty)
 
 

@@ -12,7 +12,7 @@ from flexmon.columns import Ints
 from flexmon.formats.containers.text import GARBLED
 from flexmon.records.points import Coded
 
-_ROOM_BYTES, _ENTRY_BYTES = 50_000_000, 50
+_ROOM_BYTES, _ENTRY_BYTES = 20_000_000, 50
 
 
 class Unusual(Exception):

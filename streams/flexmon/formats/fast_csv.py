@@ -67,14 +67,17 @@ def read_with_short_cut(
     ):
         return cells.read(series, continuous=continuous)
     fast = _FastChunks(layout)
-    parts = (
-        (frame is not None and fast.file_batch(chunk, frame))
-        or table.cut(chunk, layout.header, layout.places)
-        for chunk, frame in one_ahead(
-            (chunk, fast.parse(chunk)) for chunk in one_ahead(table.chunks(_CHUNK_SCALE))
-        )
-    )
-    return cells.read_parts(parts, series, continuous=continuous)
+
+    def parts() -> Iterator[pl.DataFrame | FileBatch]:
+        chunks = one_ahead(table.chunks(_CHUNK_SCALE))
+        for chunk, frame in one_ahead((chunk, fast.parse(chunk)) for chunk in chunks):
+            if frame is not None and (batch := fast.file_batch(chunk, frame)):
+                yield batch
+            else:  # The ordinary way takes many times a chunk's size.
+                for lines in chunk.of_usual_size():
+                    yield table.cut(lines, layout.header, layout.places)
+
+    return cells.read_parts(parts(), series, continuous=continuous)
 
 
 class _FastChunks:

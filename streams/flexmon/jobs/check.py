@@ -54,7 +54,7 @@ class CurrentValues:
             if self._report:
                 page.add(found)
             show("Judging", share)
-        self.summary.overlaps = recomputation.overlaps()
+        self.summary.add_overlaps(recomputation.overlaps())
         if self._report:
             show("Writing the report", None)
             host.release_memory()

@@ -57,7 +57,7 @@ class BatchFeed:
         for batch in self.batches(reject, show):
             if decoded := sift(batch.decoded):
                 reject(target.ingest(decoded))
-        target.finish()
+        reject(target.finish())
 
 
 class FileFeed(BatchFeed):

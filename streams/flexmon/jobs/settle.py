@@ -148,7 +148,7 @@ def _tables(
         rows = DiskTable(part for each in corrections for part in each.rows.parts())
         lines, corrected = with_more(lines, map(as_lines, rows.parts())), correction_tables(rows)
     tables = statements(lines) | as_tables(settlement, suspensions)
-    return tables, long_tables(settlement, lines) | corrected
+    return tables, long_tables(settlement, lines, suspensions) | corrected
 
 
 def _show_notes(worked: WorkedOut, named: Sequence[Issued], others: int, now_ms: int) -> None:

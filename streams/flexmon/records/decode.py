@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import compress
 from typing import Any, NamedTuple
 
 import msgspec
@@ -21,15 +20,15 @@ from flexmon.records.field_types import plain_type
 from flexmon.records.fields import Faults, RecordFields, converted, decoder_of
 from flexmon.records.outputs.rejected import Rejected
 from flexmon.records.packed import Packed
-from flexmon.records.points import Coded, Coder, check_point
+from flexmon.records.points import Coded, Coder, are_plain_points, check_point
 from flexmon.records.rows import Rows
 from flexmon.records.wrappers import UNREADABLE, unwrapped
 from flexmon.rules.rulebook import Edition
 
-_REMEMBERED_POINTS = 1_000_000
-_good_points: set[str] = set()
 # So that the parsed objects are still in the processor's cache when they are read.
 _PART_BYTES = 100_000
+_REMEMBERED_POINTS = 150_000
+_good_points: set[str] = set()
 
 
 class _Read(NamedTuple):
@@ -131,12 +130,12 @@ def _with_choices(kind: Input, fault: str) -> str:
 
 
 def _bad_points(points: Coded) -> Faults:
-    """Check metering point ids. A good one is checked only once."""
     faults: Faults = {}
-    if not _good_points.issuperset(points.names):
-        lengths = converted("metering_point", points.names, lambda n: len(check_point(n)), faults)
-        if len(_good_points) > _REMEMBERED_POINTS:
-            _good_points.clear()
-        _good_points.update(compress(points.names, lengths.tolist()))
+    if _good_points.issuperset(points.names):
+        return faults
+    if not are_plain_points(points.names):
+        converted("metering_point", points.names, lambda n: len(check_point(n)), faults)
+    if not faults and len(_good_points) < _REMEMBERED_POINTS:
+        _good_points.update(points.names)
     bad = np.flatnonzero(np.isin(points.codes, list(faults))).tolist() if faults else []
     return {record: faults[points.codes[record]] for record in bad}

@@ -15,10 +15,20 @@ FIRST_YEAR = 2000
 TELEMETRY_AHEAD_SECONDS = HOUR_SECONDS
 OTHERS_AHEAD_SECONDS = 45 * DAY_SECONDS
 
-# These count what has come before, so they apply on topics, and not in files.
+# These count what has come before.
 SAMPLES_PER_PERIOD = 20_000
 """Samples at their instants, repeats included. Slot values replace each other, and are free."""
 DECLARATIONS_PER_PERIOD = 1000
+ORDERS_PER_PERIOD = 1000
+AGREEMENTS_PER_POINT = 500
+PROVIDERS_PER_POINT = 10
+PARTIES = 1000
+"""The providers and BRPs that one partition's agreements, orders and commitments name."""
+
+# These are divided equally among the partitions.
+AGREEMENTS = 2_000_000
 POINTS = 1_500_000
 POINTS_WITHOUT_AGREEMENT = 1_200_000
 """Past this only an agreement adds a point, so that made-up ids cannot lock a real one out."""
+WIDE_ID_POINTS = 4
+"""An id that is not ASCII counts as so many points, since Python may need 4 bytes a character."""

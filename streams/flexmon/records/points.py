@@ -24,7 +24,7 @@ EIC_SHAPE = re.compile(r"[0-9]{2}[A-Z][0-9A-Z-]{13}")
 class Coded(Sequence[str]):
     """A dictionary-encoded list of ids: each is a place in a list of the distinct ones."""
 
-    names: list[str]
+    names: Sequence[str]
     codes: Ints
 
     def __len__(self) -> int:
@@ -59,6 +59,14 @@ def check_point(point: str) -> str:
     if not point.isprintable():
         raise Fault(f"{shown(point)} has a character that is not printable")
     return point
+
+
+def are_plain_points(names: Sequence[str]) -> bool:
+    """A quick way to tell that `check_point` would pass them all. If not, it must see each."""
+    text, longest = "".join(names), max(map(len, names), default=0)
+    return (
+        all(names) and " " not in text and text.isprintable() and longest <= limits.POINT_CHARACTERS
+    )
 
 
 def warn_of_wrong_eics(points: Iterable[str]) -> None:

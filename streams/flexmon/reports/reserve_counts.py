@@ -2,47 +2,55 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
+import polars as pl
+
+from flexmon.disk_table import DiskTable
 from flexmon.records.outputs.reserve_responses import OUTCOMES, ReserveResponseResult
+
+_UNIT = ["point", "market"]
+_COUNTS = [*OUTCOMES, "gain", "alarms"]
+_SCHEMA = dict.fromkeys(_UNIT, pl.String) | dict.fromkeys(_COUNTS, pl.Int64)
 
 
 class ReserveCounts:
     """The count of each outcome, by point and market."""
 
     def __init__(self) -> None:
-        self._counts: dict[tuple[str, str], Counter[str]] = {}
-        self._notes: Counter[str] = Counter()
+        self.total: Counter[str] = Counter()
+        self._counts, self._notes = DiskTable([pl.DataFrame(schema=_SCHEMA)]), Counter[str]()
 
     def __bool__(self) -> bool:
         return bool(self._counts)
 
     def add(self, results: Sequence[ReserveResponseResult]) -> None:
-        for result in results:
-            counts = self._counts.setdefault((result.metering_point, result.market), Counter())
-            counts[result.outcome] += 1
-            counts["gain"] += result.gain_finding is not None
-            counts["alarms"] += result.is_alarming
-            self._notes.update(filter(None, (result.reason, result.gain_finding)))
-
-    @property
-    def total(self) -> Counter[str]:
-        return sum(self._counts.values(), Counter[str]())
+        if not results:
+            return
+        rows = []
+        for each in results:
+            outcomes = (each.outcome == outcome for outcome in OUTCOMES)
+            flags = *outcomes, each.gain_finding is not None, each.is_alarming
+            rows.append((each.metering_point, each.market, *map(int, flags)))
+            self._notes.update(filter(None, (each.reason, each.gain_finding)))
+        counts = pl.DataFrame(rows, _SCHEMA, orient="row").group_by(_UNIT).sum()
+        self._counts.add(counts)
+        self.total.update(counts.select(_COUNTS).sum().row(0, named=True))
 
     @property
     def periods(self) -> int:
-        total = self.total
-        return sum(total[outcome] for outcome in OUTCOMES)
+        return sum(self.total[outcome] for outcome in OUTCOMES)
 
     @property
     def headings(self) -> dict[str, str]:
         """The columns that count anything."""
-        total = self.total
-        names = [name for name in (*OUTCOMES, "gain") if total[name]]
+        names = [name for name in (*OUTCOMES, "gain") if self.total[name]]
         return {name: "wrong gain" if name == "gain" else name.replace("_", " ") for name in names}
 
-    @property
-    def worst_first(self) -> list[tuple[tuple[str, str], Counter[str]]]:
-        return sorted(self._counts.items(), key=lambda item: (-item[1]["alarms"], item[0]))
+    def worst_first(self, most: int) -> tuple[list[dict[str, Any]], int]:
+        """The counts of the worst points and markets, and how many there are in all."""
+        units = self._counts.many_sums(_UNIT, pl.sum(*_COUNTS))
+        return units.sorted(-pl.col("alarms")).head(most).to_dicts(), len(units)
 
     @property
     def causes(self) -> str:

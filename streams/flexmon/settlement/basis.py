@@ -11,6 +11,7 @@ import polars as pl
 from flexmon.disk_table import DiskTable
 from flexmon.settlement.delivery_book import IS_AGREED
 from flexmon.settlement.month import Settlement
+from flexmon.settlement.orders import POOL
 from flexmon.settlement.units import Frames, in_units, table_of
 
 GROUP = ["kind", "period_start", "party", "market", "direction", "storage_point"]
@@ -35,7 +36,7 @@ def basis_of(settlement: Settlement, tables: Frames) -> DiskTable:
         storage_point="metering_point",
     )
     kinds: dict[str, Iterator[pl.DataFrame]] = {
-        "order": iter([_orders(settlement)]),
+        "order": _orders(settlement),
         "declaration": map(_declarations, settlement.deliveries.rows.parts()),
         "commitment": map(_commitments, settlement.reserves.parts()),
         "price": iter([prices]),
@@ -60,19 +61,23 @@ def _commitments(reserves: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _orders(settlement: Settlement) -> pl.DataFrame:
-    withheld = {row[:-1]: row[-1] for row in settlement.outcomes.withheld("orders").iter_rows()}
-    rows = table_of(
-        "period_start party market direction name ordered_kwh price_eur_mwh withheld",
-        [
-            (*pool, order.id or None, order.energy_wh, order.price, withheld.get(pool))
-            for pool, own in settlement.orders.items()
-            for order in own
-        ],
-    )
-    # An order and the ramps of those beside it may have one id. They are told apart by place.
-    place = pl.int_range(pl.len()).over("period_start", "party", "market", "direction", "name")
-    return rows.with_columns(id=place.cast(pl.String))
+def _orders(settlement: Settlement) -> Iterator[pl.DataFrame]:
+    withheld = settlement.outcomes.withheld("orders")
+    for rows in settlement.orders.rows.groups(*POOL):
+        yield in_units(
+            rows.join(withheld.matching(rows, POOL), POOL, "left", maintain_order="left").select(
+                period_start="period",
+                party="provider",
+                market="market",
+                direction="direction",
+                name=pl.col("id").replace("", None),
+                ordered_kwh="energy_wh",
+                price_eur_mwh="price",
+                withheld="withheld",
+                # An order and the ramps beside it may have one id. They are told apart by place.
+                id=pl.int_range(pl.len()).over(*POOL, "id").cast(pl.String),
+            )
+        )
 
 
 def _declarations(deliveries: pl.DataFrame) -> pl.DataFrame:

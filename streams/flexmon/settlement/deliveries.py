@@ -10,7 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from flexmon import host
-from flexmon.columns import Flags, Ints, texts
+from flexmon.columns import Flags, Ints, Texts, texts
 from flexmon.disk_table import DiskTable
 from flexmon.engine.facts.agreements import NONE
 from flexmon.engine.facts.declarations import StoredDeclarations
@@ -82,9 +82,10 @@ def deliveries(
 
     Energy is net offtake. `inaccurate` are the providers whose baselines failed this month.
     """
-    names = pl.Series(recomputation.point_names, dtype=pl.String)
 
     def finished(rows: pl.DataFrame) -> pl.DataFrame:
+        points, places = np.unique(rows["point"].to_numpy(), return_inverse=True)
+        names = pl.Series(recomputation.names_of(points), dtype=pl.String)[places]
         return _closed(_in_words(rows, names)) if closes else _in_words(rows, names)
 
     book, found, inputs = DeliveryBook(finished), DiskTable([stake_table([])]), Counter[str]()
@@ -114,7 +115,7 @@ def _in_words(rows: pl.DataFrame, point_names: pl.Series) -> pl.DataFrame:
         _named(Verdict, pl.col("verdict")),
         _named(Reason, pl.col("reason")),
         pl.col("provider", "id", "provider_brp", "point_brp").replace("", None),
-        metering_point=point_names[rows["point"]],
+        metering_point=point_names,
         market=pl.Series(MARKETS)[rows["market"]],
         side=pl.Series(SIDES)[rows["side"]],
         direction=pl.when(is_up(pl.col("declared_wh")))
@@ -159,6 +160,11 @@ def _rows(
     def if_known(is_known: Flags, energy_wh: Ints) -> Ints:
         return column(np.where(is_known, energy_wh, NOT_GIVEN)[row], NOT_GIVEN)
 
+    def of_agreement(names: Texts) -> Texts:
+        found = np.full(len(agreement), "", object)
+        found[agreement != NONE] = names[agreement[agreement != NONE]]
+        return found
+
     current = judged.known.periods
     both = StoredDeclarations.concat([declared.counted, declared.uncounted])
     agreement, versions = column(declared.agreement, NONE), declared.agreements.versions
@@ -198,9 +204,8 @@ def _rows(
         & (column(judged.derived.is_assumed[row], 0) > 0),
         "provider": both.provider,
         "id": both.id,
-        # The empty name that is added last is the one at NONE.
-        "provider_brp": np.append(versions.provider_brp, "")[agreement],
-        "point_brp": np.append(versions.point_brp, "")[agreement],
+        "provider_brp": of_agreement(versions.provider_brp),
+        "point_brp": of_agreement(versions.point_brp),
     }
     return pl.DataFrame(
         {n: c.tolist() if c.dtype == object else c for n, c in columns.items()}, _SCHEMA

@@ -49,6 +49,7 @@ class DeliveryBook:
 
     def close(self) -> None:
         self._write()
+        del self._finished  # It may keep the whole recomputation in memory.
         if not self._is_in_order:
             self.rows = self.rows.sorted("place")
 

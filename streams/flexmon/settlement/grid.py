@@ -25,7 +25,7 @@ from flexmon.records.batch import Batch, Source
 from flexmon.records.contract import Input
 from flexmon.records.decoded import Decoded
 from flexmon.records.field_types import SIDES
-from flexmon.records.inputs.activations import ACTIVATIONS, Declarations
+from flexmon.records.inputs.activations import Declarations
 from flexmon.records.inputs.baselines import BASELINES, Baselines
 from flexmon.records.inputs.meter_readings import METER_READINGS, Readings
 from flexmon.records.outputs.rejected import Rejected
@@ -59,24 +59,25 @@ class GridRecomputation(Recomputation):
         self._declared: dict[int, DiskTable] = {}
         """The declared periods of each grid, with the change that counts on each side."""
 
-    def ingest(self, decoded: Decoded, dirty: DirtyPeriods | None = None) -> list[Rejected]:
+    def _merge(self, decoded: Decoded, dirty: DirtyPeriods | None = None) -> list[Rejected]:
         if isinstance(rows := decoded.rows, Declarations):
-            held = self._facts.points.number(decoded.keys), rows
+            held = decoded.batch, self._facts.points.number(decoded.keys), rows
             self._declarations.append(self._file.append(pickle.dumps(held)))
         elif isinstance(rows, Readings | Baselines):
             if isinstance(rows, Readings):
                 self._note_measured(rows.period)
             self._grids[decoded.input].put(self._facts.points.number(decoded.keys), rows)
         else:
-            return super().ingest(decoded, dirty)
+            return super()._merge(decoded, dirty)
         return []
 
-    def finish(self) -> None:
+    def finish(self) -> list[Rejected]:
         host.release_memory()
+        rejected = []
         with ThreadPoolExecutor(1) as thread:
             prepared = thread.map(EnergyGrids.prepare, self._grids.values())
             for place in self._declarations:
-                self._feed(ACTIVATIONS, *pickle.loads(self._file.read(place)))
+                rejected += self._feed(*pickle.loads(self._file.read(place)))
             list(prepared)
         declared = DiskTable()
         for keys, _ in self.keys(ALL_PERIODS, declared_only=True):
@@ -92,6 +93,7 @@ class GridRecomputation(Recomputation):
             self._feed_from_grids(BASELINES, keys)
         self._declared = declared.split("grid") if len(declared) else {}
         host.release_memory()
+        return rejected
 
     def metered(self, periods: range) -> Iterator[Metered]:
         """Yield the metered periods of each whole month that starts within `periods`."""
@@ -120,12 +122,12 @@ class GridRecomputation(Recomputation):
             kind, last = (Readings, bool) if topic is METER_READINGS else (Baselines, np.int64)
             energies = (np.where(values > 0, values - 1, NOT_GIVEN) for values in held[:, given])
             rows = kind(records, period_of(keys), *energies, np.zeros(len(keys), last))  # type: ignore[call-arg]
-            self._feed(topic, point_of(keys), rows)
+            source = Source(topic.name, file="")
+            batch = Batch.from_file(source, [b""] * len(keys), records, self._now_ms)
+            self._feed(batch, point_of(keys), rows)
 
-    def _feed(self, topic: Input, points: Ints, rows: Rows) -> None:
-        source, lines = Source(topic.name, file=""), np.arange(len(points))
-        batch = Batch.from_file(source, [b""] * len(points), lines, self._now_ms)
-        super().ingest(Decoded(batch, Coded(self._facts.points.names, points), rows))
+    def _feed(self, batch: Batch, points: Ints, rows: Rows) -> list[Rejected]:
+        return super()._merge(Decoded(batch, Coded(self._facts.points.names, points), rows))
 
     def _metered(self, address: Address) -> Iterator[Metered]:
         periods, readings = self._grids[METER_READINGS].read(address, ALL_PERIODS)

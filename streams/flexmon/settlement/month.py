@@ -3,20 +3,22 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 from flexmon.disk_table import DiskTable
-from flexmon.engine.facts.agreements import Overlap
 from flexmon.engine.portfolios.providers import History
 from flexmon.engine.recomputation import Recomputation
 from flexmon.progress import Show
-from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult, PointAccuracy
+from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult
 from flexmon.rules.months import periods_of
 from flexmon.settings import Money
 from flexmon.settlement.caps import Caps
 from flexmon.settlement.deliveries import FOR_POOLS, deliveries
 from flexmon.settlement.delivery_book import DeliveryBook
+from flexmon.settlement.orders import Orders
 from flexmon.settlement.outcomes import Outcomes
-from flexmon.settlement.pooling import Orders, Pools, month_orders
+from flexmon.settlement.point_tables import overlap_table, point_accuracy_table
+from flexmon.settlement.pooling import Pools
 from flexmon.settlement.reserves import settle_commitments
 from flexmon.settlement.stakes import largest_first, stake_table
 from flexmon.settlement.storage import Fee, StorageFees
@@ -37,11 +39,11 @@ class Settlement:
     outcomes: Outcomes
     deliveries: DeliveryBook
     accuracy: list[BaselineAccuracyResult]
-    point_accuracy: dict[str, list[PointAccuracy]]
-    missing_baselines: dict[str, dict[str, int]]
-    """By provider and point."""
+    point_accuracy: DiskTable
+    missing_baselines: Counter[str]
+    """By provider."""
     fees: list[Fee]
-    overlaps: list[Overlap]
+    overlaps: DiskTable
     findings: DiskTable
     reserves: DiskTable
     inputs: Counter[str]
@@ -49,8 +51,8 @@ class Settlement:
 
     def obstacles(self) -> Iterator[tuple[int, str]]:
         """The period and the reason of each thing that stops an issue."""
-        of_pools = self.outcomes.withheld().select("period", "withheld").iter_rows()
-        for period, reason in (*of_pools, *((f.period.first, f.withheld) for f in self.fees)):
+        of_pools = self.outcomes.withheld().rows("period", "withheld")
+        for period, reason in chain(of_pools, ((f.period.first, f.withheld) for f in self.fees)):
             if reason and reason in STOPS_AN_ISSUE:
                 yield period, reason
 
@@ -72,7 +74,7 @@ def settle(
     fees = list(storage.fees(recomputation))
     accuracy = recomputation.accuracy(month, history)
     inaccurate = [result.provider for result in accuracy if not result.passes]
-    orders = month_orders(recomputation, periods)
+    orders = Orders(recomputation, periods)
     book, stakes, inputs = deliveries(
         recomputation, periods, now_ms, inaccurate, show, closes=closes
     )
@@ -89,31 +91,25 @@ def settle(
     reserves = settle_commitments(recomputation, outcomes, orders, periods, now_ms)
     for found in unordered_stakes(recomputation, footprint, orders, periods, now_ms):
         stakes.add(stake_table(found))
-    overlaps = recomputation.overlaps()
+    point_accuracy, missing_baselines = point_accuracy_table(recomputation, month, accuracy)
     inputs.update(
         storage.inputs,
-        orders=sum(1 for _ in recomputation.orders(periods)),
-        agreements=len(recomputation.agreements()),
+        orders=orders.providers_periods,
+        agreements=int(recomputation.agreements.versions.is_current.sum()),
         commitments=reserves.commitments,
     )
     return Settlement(
         month=month,
         orders=orders,
-        prices={period: recomputation.price_at(period) for period in {p.period for p in orders}},
+        prices={period: recomputation.price_at(period) for period in orders.periods},
         outcomes=outcomes,
         reserves=reserves.table,
         deliveries=book,
         accuracy=accuracy,
-        point_accuracy={
-            result.provider: recomputation.point_accuracy(month, result.provider)
-            for result in accuracy
-            if result.error_pct is not None
-        },
-        missing_baselines={
-            r.provider: recomputation.missing_baselines(month, r.provider) for r in accuracy
-        },
+        point_accuracy=point_accuracy,
+        missing_baselines=missing_baselines,
         fees=fees,
         findings=largest_first(stakes),
-        overlaps=sorted(o for o in overlaps if o.first < periods.stop and o.end > periods.start),
+        overlaps=overlap_table(recomputation, periods),
         inputs=+inputs,
     )

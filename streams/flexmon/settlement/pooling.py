@@ -1,44 +1,31 @@
 """Each pool of orders against its deliveries: its lines, or the reason why it is withheld."""
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from flexmon.disk_table import DiskTable
-from flexmon.engine.portfolios.providers import order_id
+from flexmon.engine.facts.agreements import AgreementVersions
 from flexmon.engine.recomputation import Recomputation
+from flexmon.records.rows import NO_END
 from flexmon.rules import pools
 from flexmon.rules.agreements import is_valid
 from flexmon.rules.deadline import deadline_ms, has_passed
 from flexmon.rules.money import as_price
 from flexmon.rules.periods import PERIOD_SECONDS
-from flexmon.rules.settlement import Delivery, Line, MissingPrice, Order, Pool, lines
+from flexmon.rules.settlement import Delivery, Line, MissingPrice, Pool, lines
 from flexmon.settings import Money
+from flexmon.settlement.orders import POOL, Orders, PoolId
 from flexmon.settlement.withholding import UNKNOWN, missing_price
 
-POOL = ["period", "provider", "market", "direction"]
-POOL_TYPES = {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String)}
 _SUMS = ("netted_wh", "known_wh", "unknown_wh", "unknown_count", "provisional")
 _CAUSES: list[str] = UNKNOWN.categories.to_list()
-
-
-class PoolId(NamedTuple):
-    """What the orders of one pool have in common."""
-
-    period: int
-    provider: str
-    market: str
-    direction: str
-
-
-Orders = dict[PoolId, list[Order]]
-"""In order of pool."""
 
 
 @dataclass
@@ -75,22 +62,6 @@ def first_cause(causes: Collection[str | None]) -> str | None:
     return next((cause for cause in _CAUSES if cause in causes), None)
 
 
-def month_orders(recomputation: Recomputation, periods: range) -> Orders:
-    """Each pool's orders, sorted by id so that input order cannot decide an odd watt-hour."""
-    found = {
-        PoolId(period, provider, *name.split("|")): [
-            Order(o.energy_wh, o.price, order_id(id_)) for id_, o in sorted(orders.items())
-        ]
-        for period, provider, by_pool in recomputation.orders(periods)
-        for name, orders in by_pool.items()
-    }
-    return dict(sorted(found.items()))
-
-
-def pool_table(ids: Iterable[PoolId]) -> pl.DataFrame:
-    return pl.DataFrame(list(ids), POOL_TYPES, orient="row")
-
-
 def by_pool(sums: DiskTable) -> Iterator[tuple[PoolId, list[dict[str, Any]]]]:
     """A table's rows, a pool at a time and in order."""
     rows = (row for part in sums.sorted(*POOL).parts() for row in part.iter_rows(named=True))
@@ -112,9 +83,9 @@ class Pools:
     def outcomes(self, recomputation: Recomputation, money: Money) -> Iterator[Outcome]:
         buy_reference = as_price(money.buy_reference) if money.socialise_purchases else None
         passed = has_passed(deadline_ms(np.array(self._month)), self._now_ms).tolist()
-        agreed = _ProvidersBrps(recomputation)
+        agreed = _ProvidersBrps(recomputation.agreements.versions)
         summed = next(coming := by_pool(self._sums), None)
-        for pool, own in self._orders.items():
+        for pool, own in self._orders:
             declared = _Declared()
             if summed and summed[0] == pool:
                 declared, summed = _declared(summed[1]), next(coming, None)
@@ -217,20 +188,19 @@ def _declared(rows: list[dict[str, Any]]) -> _Declared:
 class _ProvidersBrps:
     """The BRPs in each provider's agreements, for an order that has no declaration."""
 
-    def __init__(self, recomputation: Recomputation) -> None:
-        current = recomputation.agreements()
-        self._spans: defaultdict[str, set[tuple[str, Any, Any]]] = defaultdict(set)
-        columns = (
-            current.provider,
-            current.provider_brp,
-            current.first.tolist(),
-            current.end.tolist(),
-        )
-        for provider, brp, first, end in zip(*columns, strict=True):
-            self._spans[provider].add((brp, first, end))
+    def __init__(self, versions: AgreementVersions) -> None:
+        self._versions = versions
+        self._known: dict[str, tuple[int, dict[str, int]]] = {}
+        """For each provider, the period in which its BRPs may next change, and those until then."""
 
     def at(self, pool: PoolId) -> dict[str, int]:
-        period: Any = pool.period
-        return {
-            brp: 1 for brp, first, end in self._spans[pool.provider] if is_valid(first, end, period)
-        }
+        """Ask in order of period."""
+        if pool.period >= self._known.get(pool.provider, (0,))[0]:
+            held = self._versions
+            own = np.flatnonzero(held.is_current & (held.provider == pool.provider))
+            first, end = held.first[own], held.end[own]
+            brps = held.provider_brp[own[is_valid(first, end, pool.period)]]
+            edges = np.append(first, end)
+            until = int(edges[edges > pool.period].min(initial=NO_END))
+            self._known[pool.provider] = until, dict.fromkeys(brps.tolist(), 1)
+        return self._known[pool.provider][1]

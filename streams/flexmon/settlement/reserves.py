@@ -1,9 +1,10 @@
 """The month's reserves: capacity is paid, and FCR's energy corrects balances without an order."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from flexmon.columns import distinct
 from flexmon.disk_table import DiskTable
@@ -15,12 +16,14 @@ from flexmon.records.field_types import MARKETS
 from flexmon.records.inputs.commitments import WAYS
 from flexmon.records.outputs.reserve_responses import ReserveResponseResult
 from flexmon.records.rows import NOT_GIVEN
+from flexmon.rules.direction import DIRECTIONS
 from flexmon.rules.money import cents
 from flexmon.rules.periods import PERIOD_SECONDS
 from flexmon.rules.settlement import Line, capacity_amount, fcr_correction
 from flexmon.rules.verdict import Reason
+from flexmon.settlement.orders import POOL, POOL_TYPES, Orders, PoolId
 from flexmon.settlement.outcomes import Outcomes
-from flexmon.settlement.pooling import Outcome, PoolId
+from flexmon.settlement.pooling import Outcome
 from flexmon.settlement.reserve_meter import contradicted
 from flexmon.settlement.units import table_of
 from flexmon.settlement.withholding import missing_price
@@ -73,7 +76,7 @@ class _Pools(dict[tuple[PoolId, str | None], Outcome]):
 def settle_commitments(
     recomputation: Recomputation,
     outcomes: Outcomes,
-    ordered: Collection[PoolId],
+    orders: Orders,
     periods: range,
     now_ms: int,
 ) -> Reserves:
@@ -85,7 +88,7 @@ def settle_commitments(
         measured = _undeclared_fcr(recomputation, responses)
         disputed = set(results.keys[contradicted(recomputation, results)].tolist())
         found = list(_capacities(committed, responses, disputed, recomputation.point_names))
-        pools = _Pools()
+        pools, ordered = _Pools(), _ordered_fcr(orders, (each for *_, each in found))
         for key, point_brp, each in found:
             if not each.provider:
                 continue
@@ -99,6 +102,14 @@ def settle_commitments(
         table.add(table_of(_COLUMNS, [each for *_, each in found]))
         count += len(committed.stored)
     return Reserves(table.sorted("period_start", "metering_point", "market", "direction"), count)
+
+
+def _ordered_fcr(orders: Orders, sold: Iterable[Capacity]) -> set[PoolId]:
+    """The pools of FCR that have an order, where these commitments' providers have sold any."""
+    own = {(each.period, each.provider) for each in sold if each.market == "fcr"}
+    wanted = [(*each, "fcr", direction) for each in own for direction in DIRECTIONS]
+    found = orders.pools_among(pl.DataFrame(wanted, POOL_TYPES, orient="row"))
+    return set(map(PoolId._make, found.select(POOL).iter_rows()))
 
 
 def _undeclared_fcr(
@@ -129,7 +140,7 @@ def _capacities(
     committed: Committed,
     responses: dict[int, ReserveResponseResult],
     disputed: set[int],
-    names: list[str],
+    names: Sequence[str],
 ) -> Iterator[tuple[int, str, Capacity]]:
     """Each standing commitment, with its key and its point's BRP."""
     own = committed.stored

@@ -77,7 +77,10 @@ def stakes(
             )
             declared_wh = int(judged.declared.up_wh[row] + judged.declared.down_wh[row])
             at_stake += [(cause, declared_wh, "imbalance") for cause in islice(causes, 1)]
-        period, name = int(period_of(keys[row])), recomputation.point_names[point_of(keys[row])]
+        period, name = (
+            int(period_of(keys[row])),
+            recomputation.point_names[int(point_of(keys[row]))],
+        )
         providers = declared.counted.provider[slice(*declared.row.searchsorted([row, row + 1]))]
         if judged.methodology[row] == Methodology.SUBMITTED and set(providers) <= set(inaccurate):
             at_stake = [(finding, 0, price_kind) for finding, _, price_kind in at_stake]

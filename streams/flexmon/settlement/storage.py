@@ -96,11 +96,9 @@ class StorageFees:
         return map(self._fee, periods)
 
     def _periods(self, recomputation: Recomputation) -> Iterator[StoragePeriod]:
-        current = recomputation.agreements()
         for point, rows in sorted(self._rows.items()):
             number = recomputation.point_number(point)
-            places = [0, 0] if number is None else current.key.searchsorted([number, number + 1])
-            own = current.take(slice(*places))
+            own = recomputation.agreements.current_of(np.array([-1 if number is None else number]))
             agreed = list(map(Span, own.first.tolist(), own.end.tolist(), own.point_brp))
             yield from storage_periods(
                 [row for _, row in sorted(rows.items())], agreed, self._month

@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from flexmon.disk_table import DiskTable
-from flexmon.records.rows import NO_END
 from flexmon.rules.accuracy import Suspension
 from flexmon.settlement.delivery_book import IS_AGREED
 from flexmon.settlement.month import Settlement
-from flexmon.settlement.outcomes import UNPROVEN, Outcomes
-from flexmon.settlement.pooling import POOL
+from flexmon.settlement.orders import POOL
+from flexmon.settlement.outcomes import UNPROVEN
 from flexmon.settlement.storage_tables import storage_tables
-from flexmon.settlement.suspensions import suspension_tables
+from flexmon.settlement.suspensions import current, suspended_orders
 from flexmon.settlement.units import Frames, in_units, table_of
 from flexmon.settlement.withholding import BEFORE_THE_FILES, PENDING
 
@@ -22,48 +21,42 @@ _NO_AGREEMENT, _NO_ORDER = "no agreement", "no order"
 def as_tables(settlement: Settlement, suspensions: Sequence[Suspension] = ()) -> Frames:
     """The short tables, apart from those that follow from the lines, which corrections add to."""
     return {
-        **_open_items(settlement.outcomes),
-        "pools": _pools(settlement.outcomes),
         **_accuracy(settlement),
-        **suspension_tables(settlement, suspensions),
+        "suspensions": table_of("provider from to grounds", current(suspensions, settlement.month)),
         **storage_tables(settlement.fees),
-        "overlaps": table_of(
-            "metering_point provider other_provider from to",
-            [
-                (o.point, *o.providers, o.first, None if o.end == NO_END else o.end)
-                for o in settlement.overlaps
-            ],
-        ),
     }
 
 
-def long_tables(settlement: Settlement, lines: DiskTable) -> dict[str, DiskTable]:
+def long_tables(
+    settlement: Settlement, lines: DiskTable, suspensions: Sequence[Suspension] = ()
+) -> dict[str, DiskTable]:
     """The tables that may not fit in memory, apart from the deliveries."""
-    return {
-        "lines": DiskTable(rows.drop_nulls("party") for rows in lines.parts()),
-        "reserves": settlement.reserves,
-        "findings": settlement.findings,
-    }
-
-
-def _pools(outcomes: Outcomes) -> pl.DataFrame:
-    """What is not known yet is left empty."""
+    outcomes = settlement.outcomes
+    # What is not known yet is left empty.
     is_known = pl.col("least_short_wh") == pl.col("most_short_wh")
     known = pl.when(is_known).then(pl.col("delivered_wh", "netted_wh"))
-    return _of_pools(outcomes.ordered, known)
-
-
-def _open_items(outcomes: Outcomes) -> Frames:
     return {
+        "lines": lines.filter(pl.col("party").is_not_null()),
+        "reserves": settlement.reserves,
+        "findings": settlement.findings,
+        "pools": _of_pools(outcomes.ordered, known),
         "open_items": _of_pools(outcomes.not_final, pl.col("status", "reason")),
-        "open_periods": table_of("party period_start status reason", sorted(outcomes.open_periods)),
+        "open_periods": outcomes.open_periods,
+        "point_accuracy": settlement.point_accuracy,
+        "suspended_orders": suspended_orders(settlement, suspensions),
+        "overlaps": settlement.overlaps,
     }
 
 
-def _of_pools(rows: pl.DataFrame, columns: pl.Expr) -> pl.DataFrame:
-    rows = rows.select(*POOL, "ordered_wh", columns, "least_short_wh", "most_short_wh")
-    rows = rows.rename({"period": "period_start"}).rename(lambda name: name.replace("_wh", "_kwh"))
-    return in_units(rows)
+def _of_pools(pools: DiskTable, columns: pl.Expr) -> DiskTable:
+    return DiskTable(
+        in_units(
+            rows.select(*POOL, "ordered_wh", columns, "least_short_wh", "most_short_wh")
+            .rename({"period": "period_start"})
+            .rename(lambda name: name.replace("_wh", "_kwh"))
+        )
+        for rows in pools.parts()
+    )
 
 
 def unsettled(settlement: Settlement) -> pl.DataFrame:
@@ -78,7 +71,9 @@ def delivery_parts(settlement: Settlement) -> Iterator[pl.DataFrame]:
     """The table of deliveries, in parts that fit in memory."""
     withheld = settlement.outcomes.withheld("orders", "declarations")
     for rows in settlement.deliveries.parts():
-        yield _deliveries(rows.join(withheld, POOL, how="left", maintain_order="left"))
+        yield _deliveries(
+            rows.join(withheld.matching(rows, POOL), POOL, how="left", maintain_order="left")
+        )
 
 
 def _deliveries(rows: pl.DataFrame) -> pl.DataFrame:
@@ -112,7 +107,6 @@ def _deliveries(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _accuracy(settlement: Settlement) -> Frames:
-    missing = settlement.missing_baselines
     months = [
         (
             r.provider,
@@ -123,20 +117,9 @@ def _accuracy(settlement: Settlement) -> Frames:
             r.standing,
             r.points,
             r.periods,
-            sum(missing[r.provider].values()),
+            settlement.missing_baselines[r.provider],
         )
         for r in settlement.accuracy
-    ]
-    points = [
-        (
-            provider,
-            p.metering_point,
-            p.error_pct,
-            p.contribution_pct,
-            missing[provider][p.metering_point],
-        )
-        for provider, own in settlement.point_accuracy.items()
-        for p in own
     ]
     standing = table_of(
         "provider month error_pct passes failed_months standing points periods missing_baselines",
@@ -145,7 +128,4 @@ def _accuracy(settlement: Settlement) -> Frames:
     return {
         "baseline_accuracy": standing.select("provider", "month", "error_pct"),
         "standing": standing,
-        "point_accuracy": table_of(
-            "provider metering_point error_pct contribution_pct missing_baselines", points
-        ),
     }

@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 import polars as pl
 
+from flexmon.columns import in_batches
+from flexmon.disk_table import DiskTable
 from flexmon.rules.money import AMOUNT_DECIMALS, PRICE_DECIMALS
 from flexmon.rules.periods import PERIOD_SECONDS
 
@@ -25,6 +27,10 @@ def table_of(names: str, rows: Sequence[Iterable[Any]]) -> pl.DataFrame:
         for name, column in zip(names.split(), columns, strict=True)
     )
     return in_units(pl.DataFrame(series))
+
+
+def long_table_of(names: str, rows: Iterable[Iterable[Any]]) -> DiskTable:
+    return DiskTable(table_of(names, some) for some in in_batches(rows))
 
 
 def _kind(name: str) -> type[pl.DataType]:

@@ -1,6 +1,6 @@
 """The declarations that nobody asked for, and the runs in which they lead up to a payment."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
@@ -15,7 +15,7 @@ from flexmon.records.inputs.commitments import WAYS
 from flexmon.rules.direction import is_up
 from flexmon.rules.verdict import NO_REASON
 from flexmon.settlement.delivery_book import IS_AGREED
-from flexmon.settlement.pooling import POOL, POOL_TYPES, PoolId, month_orders, pool_table
+from flexmon.settlement.orders import POOL, POOL_TYPES, Orders
 from flexmon.state.keys import key_at, key_of, period_of, place_of, point_of
 
 
@@ -61,16 +61,17 @@ class Footprint:
 class Backing:
     """Tells which declarations have an order for their pool, or a commitment."""
 
-    def __init__(self, recomputation: Recomputation, ordered: Collection[PoolId]) -> None:
-        self._recomputation = recomputation
-        self._ordered = pool_table(ordered)
+    def __init__(self, recomputation: Recomputation, *orders: Orders) -> None:
+        self._recomputation, self._orders = recomputation, orders
 
     def of(self, declared: Declared) -> Flags:
         """For each declaration that counts."""
         own = declared.counted
-        pools = pools_of(declared).with_row_index().join(self._ordered, POOL, how="semi")
-        is_backed = np.zeros(len(own), bool)
-        is_backed[pools["index"].to_numpy()] = True
+        pools, is_backed = pools_of(declared).with_row_index(), np.zeros(len(own), bool)
+        for orders in self._orders:
+            is_backed[pools.join(orders.pools_among(pools), POOL, "semi")["index"].to_numpy()] = (
+                True
+            )
         committed = self._recomputation.committed(own.key[~is_backed])
         sold = committed.stored
         stands = (sold.capacity_w > 0) & (committed.reason == NO_REASON)
@@ -98,7 +99,7 @@ def pools_of(declared: Declared) -> pl.DataFrame:
 def unordered_runs(
     recomputation: Recomputation,
     footprint: pl.DataFrame,
-    ordered: Collection[PoolId],
+    orders: Orders,
     periods: range,
 ) -> tuple[Ints, Backing] | None:
     """The keys of each run, from its first unordered declaration to its last paid period."""
@@ -111,8 +112,8 @@ def unordered_runs(
         return None
     # Only now is it worth looking up commitments, and the orders of the month before.
     first = int(period_of(key_at(places)).min(initial=periods.start))
-    earlier_orders = month_orders(recomputation, range(first, periods.start))
-    backing, unbacked = Backing(recomputation, [*earlier_orders, *ordered]), [places[:0]]
+    earlier_orders = Orders(recomputation, range(first, periods.start))
+    backing, unbacked = Backing(recomputation, earlier_orders, orders), [places[:0]]
     for declared in recomputation.declarations(key_at(np.intersect1d(places, suspects))):
         unbacked.append(distinct(place_of(declared.counted.key[~backing.of(declared)])))
     places = _between(places, np.concatenate(unbacked), ends)

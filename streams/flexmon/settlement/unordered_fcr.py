@@ -12,7 +12,8 @@ from flexmon.records.field_types import MARKETS
 from flexmon.rules.periods import PERIOD_SECONDS
 from flexmon.rules.settlement import fcr_correction
 from flexmon.settlement.delivery_book import IS_AGREED
-from flexmon.settlement.pooling import POOL, Outcome, by_pool, first_cause
+from flexmon.settlement.orders import POOL
+from flexmon.settlement.pooling import Outcome, by_pool, first_cause
 from flexmon.state.keys import period_of
 
 

@@ -1,6 +1,6 @@
 """What paid deliveries owe to unordered declarations earlier in their runs."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from flexmon.rules.baseline import observed_wh
 from flexmon.rules.delivery import UpAndDown, delivered
 from flexmon.rules.money import cents
 from flexmon.rules.periods import PERIOD_SECONDS
-from flexmon.settlement.pooling import POOL, PoolId
+from flexmon.settlement.orders import POOL, Orders
 from flexmon.settlement.stakes import Stake
 from flexmon.settlement.unordered import Footprint, pools_of, unordered_runs
 from flexmon.state.keys import period_of, point_of
@@ -38,13 +38,13 @@ class _Shift(Columns):
 def unordered_stakes(
     recomputation: Recomputation,
     footprint: Footprint,
-    ordered: Collection[PoolId],
+    orders: Orders,
     periods: range,
     now_ms: int,
 ) -> Iterator[list[Stake]]:
     shifts = _Shifts(recomputation)
     for rows in footprint.by_points(periods.start):
-        if (found := unordered_runs(recomputation, rows, ordered, periods)) is None:
+        if (found := unordered_runs(recomputation, rows, orders, periods)) is None:
             continue
         (keys, backing), paid = found, rows.drop_nulls("settled_wh")
         for assessment in recomputation.assessed(keys, Scope(now_ms)):
@@ -61,7 +61,7 @@ def _stakes(
         price = recomputation.price_at(period).get("imbalance")
         yield Stake(
             period=period,
-            point=recomputation.point_names[point_of(judged.key[row])],
+            point=recomputation.point_names[int(point_of(judged.key[row]))],
             providers=providers,
             kind="unordered_baseline",
             energy_wh=energy_wh,

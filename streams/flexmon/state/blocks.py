@@ -51,7 +51,11 @@ class Keyed(Columns):
     @classmethod
     def from_blocks(cls, blocks: Sequence[bytes]) -> Self:
         """Read blocks as one table. A column that a block lacks is all zeros."""
-        stored = list(map(cls._unpacked, blocks))
+        stored, seen = [], dict[object, object]()
+        for packed in blocks:
+            stored.append(block := cls._unpacked(packed))
+            if providers := block.get("provider"):  # They are few, and their names can be long.
+                block["provider"] = list(map(seen.setdefault, providers, providers))
         keys = [np.frombuffer(block["key"], "<i8").cumsum() for block in stored]
         columns: dict[str, NDArray[Any]] = {"key": np.concatenate(keys)}
         for name, kind in cls._kinds().items():

@@ -12,6 +12,9 @@ T = TypeVar("T")
 Address = tuple[int, str]
 """A period or a month, and a provider."""
 
+OPEN_BYTES = 16_000_000
+_OPEN_DOCUMENTS = 20_000
+
 
 def block_name(folder: str, address: Address) -> str:
     """The name of a document's block. A provider's name may hold anything, so it is digested."""
@@ -28,15 +31,29 @@ class Documents(Generic[T]):
         self._store, self._folder, self._kind, self._due_ms = store, folder, kind, due_ms
         self._decode = msgspec.json.Decoder(tuple[Address, kind]).decode  # type: ignore[valid-type]
         self._open: dict[Address, T] = {}
+        self._open_bytes = 0
 
-    def __len__(self) -> int:
-        return len(self._open)
+    @property
+    def is_full(self) -> bool:
+        return len(self._open) > _OPEN_DOCUMENTS or self._open_bytes > OPEN_BYTES
+
+    def bytes_to_open(self, address: Address) -> int:
+        return 0 if address in self._open else self._store.size(block_name(self._folder, address))
+
+    def note_growth(self, size_bytes: int) -> None:
+        self._open_bytes += size_bytes
 
     def open(self, address: Address) -> T:
         if address not in self._open:
             block = self._store.get(block_name(self._folder, address))
             self._open[address] = self._decode(block)[1] if block else self._kind()
+            self._open_bytes += len(block or b"")
         return self._open[address]
+
+    def saved(self, address: Address) -> T:
+        """A document that is known to be saved, for reading only."""
+        document: T = self._decode(self._store.get(block_name(self._folder, address)) or b"")[1]
+        return document
 
     def all(self, first: int = 0, end: int = NEVER) -> Iterator[tuple[Address, T]]:
         """Yield the documents in order of time, for reading only."""
@@ -55,4 +72,4 @@ class Documents(Generic[T]):
         for address, document in self._open.items():
             block = msgspec.json.encode((address, document))
             self._store.put(block_name(self._folder, address), block, self._due_ms(document))
-        self._open = {}
+        self._open, self._open_bytes = {}, 0

@@ -83,15 +83,15 @@ class Index:
     """One record of the topic `index`."""
 
     reading: Reading
-    points: int
-    """How many points the partition has had."""
+    is_full: bool
+    """Whether the partition has reached its limit of points or of parties."""
     listings: dict[str, Listing]
     older_at: int | None = None
     """The offset of the record with the older entries; None if that comes right before this."""
 
     def encode(self) -> bytes:
         topics = {t: (own.covered, own.entries.to_block()) for t, own in self.listings.items()}
-        stored = _Stored(self.reading, self.points, topics, self.older_at)
+        stored = _Stored(self.reading, topics, self.older_at, self.is_full)
         return _START + msgspec.msgpack.encode(stored)
 
     @classmethod
@@ -107,11 +107,11 @@ class Index:
             }
         except (msgspec.DecodeError, ValueError, RecursionError, CannotRun):
             return None
-        return cls(stored.reading, stored.points, listings, stored.older_at)
+        return cls(stored.reading, stored.is_full, listings, stored.older_at)
 
 
 class _Stored(Struct):
     reading: Reading
-    points: int
     topics: dict[str, tuple[list[Covered], bytes]]
     older_at: int | None
+    is_full: bool = False

@@ -61,6 +61,10 @@ class Store:
         parts = [value for (value,) in self._db.execute(query, (name,))]
         return b"".join(parts) if parts else None
 
+    def size(self, name: str) -> int:
+        query = "SELECT total(length(value)) FROM blocks WHERE name = ?"
+        return int(self._db.execute(query, (name,)).fetchone()[0])
+
     def put(self, name: str, value: bytes, due_ms: int = NEVER) -> None:
         """Write a block. `due_ms` is its timer: the time after which it needs attention."""
         self.delete(name)

@@ -15,7 +15,6 @@ K = TypeVar("K", bound=Keyed)
 D = TypeVar("D")
 
 UNSAVED_ROWS = 200_000
-_UNSAVED_DOCUMENTS = 20_000
 
 
 class Tables:
@@ -62,7 +61,7 @@ class Tables:
     ) -> Documents[D]:
         """Open a table of providers' periods or months. It never expires."""
         table = Documents(self.store, self._claim(folder), kind, due_ms)
-        self.on_save(table.save, is_full=lambda: len(table) > _UNSAVED_DOCUMENTS)
+        self.on_save(table.save, is_full=lambda: table.is_full)
         return table
 
     def on_save(self, save: Callable[[], None], is_full: Callable[[], bool] = bool) -> None:

@@ -44,7 +44,9 @@ def read_series_file(
     if len(timed := rows.filter(GOOD).drop_nulls([TIME, "value"])):
         in_order = Sorted.of(coded(timed["key"]), timed[TIME].to_numpy())
         what = "price" if quantity is PRICE else "MW"
-        file.summary.series = series_lines(stretches(in_order, what, timed["value"].to_numpy())[0])
+        file.summary.series = series_lines(
+            [stretches(in_order, what, timed["value"].to_numpy())[0]]
+        )
     file.summary.note(f"for {', '.join(key for key in quantity.keys if key in keys) or 'nothing'}")
     return rows
 

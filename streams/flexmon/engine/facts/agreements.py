@@ -6,24 +6,39 @@ versions of the hour in which it expires.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from flexmon.columns import Flags, Ints, Texts, distinct, ranges, ranks, run_ends, run_starts
-from flexmon.engine.facts.points import Points
+from flexmon.columns import (
+    Flags,
+    Ints,
+    Texts,
+    distinct,
+    interned,
+    ranges,
+    ranks,
+    run_ends,
+    run_lengths,
+    run_starts,
+    runs,
+)
 from flexmon.engine.facts.retention import HOUR_MS
-from flexmon.records.inputs.agreements import AgreementRows
+from flexmon.records.decoded import Decoded
 from flexmon.rules.agreements import Methodology, is_valid
 from flexmon.state.blocks import Keyed
+from flexmon.state.long_blocks import get_rows, put_rows
 from flexmon.state.store import NEVER
 from flexmon.state.tables import Tables
 
 NONE = -1
+TERMS = ("end", "provider_brp", "point_brp", "methodology", "unqualified")
+"""What one version of an agreement can change."""
 _BLOCK_BITS = 10
+_LOOKED_AT_ONCE = 500_000
 
 
 @dataclass
@@ -44,12 +59,25 @@ class AgreementVersions(Keyed):
     until_hour: Ints
     unqualified: Ints
 
+    @classmethod
+    def of(cls, points: Ints, decoded: Decoded) -> Self:
+        rows, hours = decoded.rows, decoded.batch.arrivals_ms // HOUR_MS
+        fields = {name: rows.columns[name] for name in ("provider", *TERMS)}
+        stamps = decoded.batch.stamps
+        return cls(points, rows.period, stamp=stamps, from_hour=hours, until_hour=hours, **fields)
+
+    @property
+    def is_current(self) -> Flags:
+        is_current: Flags = self.until_hour == NEVER
+        return is_current
+
 
 class Overlap(NamedTuple):
     """A span of periods in which two providers have an agreement for one point."""
 
     point: str
-    providers: tuple[str, str]
+    provider: str
+    other_provider: str
     first: int
     end: int
 
@@ -59,6 +87,7 @@ class ValidAgreements:
     """The agreements that are valid in some periods.
 
     `rows` and `valid` are pairs: a period's place among those asked about, and a row of `versions`.
+    Of one provider's agreements, only the one that began last is among them.
     """
 
     versions: AgreementVersions
@@ -72,15 +101,6 @@ class ValidAgreements:
         found = np.full(len(self.has_any), NONE)
         found[self.rows] = self.valid
         return found
-
-    def of_each_provider(self) -> tuple[Ints, Ints]:
-        """`rows` and `valid`, with only the agreement that began last for each provider."""
-        if (self.rows[1:] != self.rows[:-1]).all():
-            return self.rows, self.valid
-        providers = ranks(self.versions.provider[self.valid])
-        order = np.lexsort((providers, self.rows))
-        latest = order[run_ends(self.rows[order], providers[order])]
-        return self.rows[latest], self.valid[latest]
 
     def pairs_of(self, rows: Ints) -> tuple[Ints, Ints]:
         """Pair each place in `rows` with its valid agreements. A row may come more than once."""
@@ -106,90 +126,121 @@ class ValidAgreements:
 
 
 class Agreements:
-    """Every version of every point's agreements that a period may still rest on."""
+    """Every version of every point's agreements."""
 
     def __init__(self, tables: Tables) -> None:
         self._store = store = tables.store
         tables.on_save(self._save)
-        blocks = [store.get(name) or b"" for name in store.names("agreements")]
-        self._versions = (
-            AgreementVersions.from_blocks(blocks)
-            if blocks
-            else AgreementVersions.blank(np.empty(0, np.int64))
-        )
-        self._unsorted: list[AgreementVersions] = []
         self._dirty: set[int] = set()
-
-    @property
-    def versions(self) -> AgreementVersions:
-        if self._unsorted:
-            self._versions = _in_order(AgreementVersions.concat([self._versions, *self._unsorted]))
-            self._unsorted = []
-        return self._versions
-
-    @property
-    def current(self) -> AgreementVersions:
-        return self.versions.take(self.versions.until_hour == NEVER)
+        self._may_repeat = True
+        parts = map(_with_shared_names, get_rows(store, "agreements", AgreementVersions))
+        self.versions = AgreementVersions.concat(
+            [AgreementVersions.blank(np.empty(0, np.int64)), *parts]
+        )
 
     @property
     def any_submit_baselines(self) -> bool:
         return bool((self.versions.methodology == Methodology.SUBMITTED).any())
 
-    def has_any(self, points: Ints) -> Flags:
-        return np.isin(points, self.versions.key)
+    def counts(self, points: Ints) -> Ints:
+        """How many versions each point has."""
+        keys = self.versions.key
+        return keys.searchsorted(points, "right") - keys.searchsorted(points)
 
-    def add(self, points: Ints, new: AgreementRows, stamps: Ints, arrivals_ms: Ints) -> None:
-        fields = {name: new.columns[name] for name in new.columns.keys() - {"record", "period"}}
-        hours = arrivals_ms // HOUR_MS
-        self._unsorted.append(
-            AgreementVersions(
-                points, new.period, stamp=stamps, from_hour=hours, until_hour=hours, **fields
-            )
-        )
-        self._dirty.update(distinct(points >> _BLOCK_BITS).tolist())
+    def has_any(self, points: Ints) -> Flags:
+        return self.counts(points) > 0
+
+    def current_of(self, points: Ints) -> AgreementVersions:
+        own = self.versions.take(self._rows_of(points))
+        return own.take(own.is_current)
+
+    def add(self, new: AgreementVersions) -> None:
+        held, rows = self.versions, self._rows_of(distinct(new.key))
+        merged = _in_order(AgreementVersions.concat([held.take(rows), _with_shared_names(new)]))
+        places = np.delete(held.key, rows).searchsorted(merged.key)
+        # A column at a time, since a job's table can be too large to hold twice.
+        for name, column in merged.columns.items():
+            held.columns[name] = np.insert(np.delete(held.columns[name], rows), places, column)
+        self._note_changed(new.key)
+        self._may_repeat = True
+
+    def forget_repeats(self) -> None:
+        """Make room, by joining each version to an earlier one that says the same."""
+        if not self._may_repeat:
+            return
+        held, self._may_repeat = self.versions, False
+        firsts = run_starts(*(held.columns[name] for name in ("key", "first", "provider", *TERMS)))
+        if len(firsts) < len(held):
+            lasts = firsts + run_lengths(firsts, len(held)) - 1
+            self._note_changed(held.key[firsts[firsts < lasts]])
+            for name, column in held.columns.items():
+                held.columns[name] = column[firsts if name == "from_hour" else lasts]
 
     def valid_in(self, points: Ints, periods: Ints, last_hours: Ints | int) -> ValidAgreements:
         """Find each period's valid agreements, as of `last_hours`, in which the periods expire."""
-        versions = self.versions
-        edges = versions.key.searchsorted(np.arange(points.max(initial=0) + 2))
-        starts, counts = edges[points], np.diff(edges)[points]
-        rows, found, hours = np.arange(len(points)), starts, last_hours
-        if not (counts == 1).all():
-            rows, found = np.repeat(rows, counts), ranges(starts, counts)
-            periods, hours = periods[rows], hours if isinstance(hours, int) else hours[rows]
-        stands = (versions.from_hour[found] <= hours) & (hours < versions.until_hour[found])
-        valid = stands & is_valid(versions.first[found], versions.end[found], periods)
-        if valid.all():
-            return ValidAgreements(versions, counts > 0, rows, found)
-        has_any = np.zeros(len(points), bool)
-        has_any[rows[stands]] = True
-        return ValidAgreements(versions, has_any, rows[valid], found[valid])
+        versions, hours = self.versions, np.broadcast_to(last_hours, len(points))
+        lowest = points.min(initial=points.max(initial=0))
+        edges = versions.key.searchsorted(np.arange(lowest, points.max(initial=0) + 2))
+        starts, counts = edges[points - lowest], np.diff(edges)[points - lowest]
+        if (counts == 1).all():
+            stands, valid = self._judged(starts, periods, hours)
+            rows = np.flatnonzero(valid)
+            return ValidAgreements(versions, stands, rows, starts if valid.all() else starts[rows])
+        has_any, pairs = np.zeros(len(points), bool), []
+        for some in runs(np.cumsum(counts) // _LOOKED_AT_ONCE):
+            rows = np.repeat(np.arange(some.start, some.stop), counts[some])
+            found = ranges(starts[some], counts[some])
+            stands, valid = self._judged(found, periods[rows], hours[rows])
+            has_any[rows[stands]] = True
+            pairs.append(self._last_of_each_provider(rows[valid], found[valid]))
+        return ValidAgreements(versions, has_any, *np.concatenate(pairs, axis=1))
 
-    def overlaps(self, points: Points) -> Iterator[Overlap]:
+    def overlaps(self, names: Sequence[str]) -> Iterator[Overlap]:
         """Where two providers have an agreement for one point at once."""
-        current = self.current
-        for run in _runs_of_several(current.key):
-            rows = zip(
-                current.first[run].tolist(),
-                current.end[run].tolist(),
-                current.provider[run],
-                strict=True,
-            )
+        held = self.versions
+        current = np.flatnonzero(held.is_current)
+        for run in _runs_of_several(held.key[current]):
+            own = held.take(current[run])
+            rows = zip(own.first.tolist(), own.end.tolist(), own.provider, strict=True)
             for (_, end, provider), (first, other_end, other) in combinations(rows, 2):
                 if provider != other and first < min(end, other_end):
-                    point = points.names[current.key[run.start]]
-                    yield Overlap(point, (provider, other), first, min(end, other_end))
+                    yield Overlap(names[own.key[0]], provider, other, first, min(end, other_end))
 
-    def forget_replaced(self, before_hour: int) -> None:
-        if (gone := self.versions.until_hour < before_hour).any():
-            self._dirty.update(distinct(self._versions.key[gone] >> _BLOCK_BITS).tolist())
-            self._versions = self._versions.take(~gone)
+    def _rows_of(self, points: Ints) -> Ints:
+        return ranges(self.versions.key.searchsorted(points), self.counts(points))
+
+    def _judged(self, found: Ints, periods: Ints, hours: Ints) -> tuple[Flags, Flags]:
+        """Whether each version is the one that stands in its hour, and whether it is valid too."""
+        held = self.versions
+        stands = (held.from_hour[found] <= hours) & (hours < held.until_hour[found])
+        return stands, stands & is_valid(held.first[found], held.end[found], periods)
+
+    def _last_of_each_provider(self, rows: Ints, valid: Ints) -> tuple[Ints, Ints]:
+        if (rows[1:] != rows[:-1]).all():
+            return rows, valid
+        providers = ranks(self.versions.provider[valid])
+        order = np.lexsort((providers, rows))
+        last = np.sort(order[run_ends(rows[order], providers[order])])
+        return rows[last], valid[last]
+
+    def _note_changed(self, points: Ints) -> None:
+        self._dirty.update(distinct(points >> _BLOCK_BITS).tolist())
 
     def _save(self) -> None:
         for block in self._dirty:
-            rows = self.versions.take(self.versions.key >> _BLOCK_BITS == block)
-            self._store.put(f"agreements/{block:08d}", rows.to_block())
+            edges = self.versions.key.searchsorted(np.array([block, block + 1]) << _BLOCK_BITS)
+            put_rows(self._store, f"agreements/{block:08d}", self.versions.take(slice(*edges)))
         self._dirty.clear()
+
+
+def _with_shared_names(versions: AgreementVersions) -> AgreementVersions:
+    """The parties are few, so each name is held once."""
+    return replace(
+        versions,
+        provider=interned(versions.provider),
+        provider_brp=interned(versions.provider_brp),
+        point_brp=interned(versions.point_brp),
+    )
 
 
 def _in_order(versions: AgreementVersions) -> AgreementVersions:
@@ -201,7 +252,7 @@ def _in_order(versions: AgreementVersions) -> AgreementVersions:
     return versions.take(versions.from_hour < versions.until_hour)
 
 
-def _runs_of_several(keys: Ints) -> list[slice]:
+def _runs_of_several(keys: Ints) -> Iterator[slice]:
     starts, ends = run_starts(keys), run_ends(keys) + 1
     several = ends - starts > 1
-    return list(map(slice, starts[several].tolist(), ends[several].tolist()))
+    return map(slice, starts[several], ends[several])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexmon.columns import Flags, Ints, Texts, run_ends, sums_by
+from flexmon.columns import Flags, Ints, Texts, interned, run_ends, sums_by
 from flexmon.engine.facts.agreements import NONE, ValidAgreements
 from flexmon.engine.facts.declarations import permission
 from flexmon.records.field_types import MARKETS, Market
@@ -40,6 +40,7 @@ class Commitments:
 
     def add(self, keys: Ints, new: CommitmentRows, stamps: Ints) -> None:
         fields = {name: new.columns[name] for name in new.columns.keys() - {"record", "period"}}
+        fields["provider"] = interned(new.provider)
         arrived, written = StoredCommitments(key=keys, stamp=stamps, **fields), np.unique(keys)
         both = StoredCommitments.concat([self.table.get_all(written), arrived])
         both = both.take(np.lexsort((both.stamp, both.direction, both.market, both.key)))

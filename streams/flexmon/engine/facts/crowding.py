@@ -1,7 +1,6 @@
-"""The limits on how much may pile up: points in a partition, and records in a period."""
+"""The limits on how many records may pile up in one period of a point."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections import defaultdict
 
 import numpy as np
 
@@ -9,42 +8,18 @@ from flexmon.columns import Flags, Ints, runs, sums_by
 from flexmon.engine.facts.admission import PeriodWrites
 from flexmon.engine.facts.facts import Facts
 from flexmon.records import limits
-from flexmon.records.decoded import Decoded
 from flexmon.records.fields import Faults
 from flexmon.records.inputs.activations import Declarations
-from flexmon.records.inputs.agreements import AGREEMENTS
 from flexmon.rules.rulebook import Edition
 
 _SHARES_OF_DOORS = 3
 
 
-def too_many_points(
-    decoded: Decoded, homes: Mapping[str, int], counts: Counter[int], partitions: int
-) -> Faults:
-    """Refuse the records of new points for which their home partition has no room.
-
-    `homes` has the new points. `counts` has each partition's points, and is brought up to date.
-    """
-    if not (homes and decoded.input.is_about_points):
-        return {}
-    is_agreement = decoded.input is AGREEMENTS
-    most = (limits.POINTS if is_agreement else limits.POINTS_WITHOUT_AGREEMENT) // partitions
-    refused = set()
-    for point in filter(homes.__contains__, dict.fromkeys(decoded.keys)):
-        if counts[homes[point]] < most or decoded.batch.edition == Edition.FIRST:
-            counts[homes[point]] += 1
-        else:
-            refused.add(point)
-    cure = "use a new prefix" if is_agreement else "a new point needs an agreement first"
-    reason = f"metering_point: its partition has reached the limit of {most:,} points; {cure}"
-    return {i: reason for i, point in enumerate(decoded.keys) if point in refused}
-
-
 def refuse_crowding(facts: Facts, writes: PeriodWrites, faults: Faults) -> None:
     """Add the records that would take a period past a limit, in the order of their arrival."""
-    if writes.from_file or writes.edition == Edition.FIRST:
+    if writes.edition == Edition.FIRST:
         return
-    if writes.is_telemetry:
+    if writes.is_telemetry and not writes.from_file:
         _too_many_samples(facts, writes, faults)
     elif isinstance(writes.rows, Declarations):
         _too_many_declarations(facts, writes, faults)

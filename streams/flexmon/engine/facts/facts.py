@@ -14,6 +14,7 @@ from flexmon.engine.facts.power import slots_of
 from flexmon.engine.facts.prices import PriceList
 from flexmon.engine.facts.recent_samples import RecentSamples
 from flexmon.engine.facts.retention import DROPPED, Retention
+from flexmon.engine.facts.room import Room
 from flexmon.engine.facts.signals import Frequency, Setpoints
 from flexmon.engine.facts.slots import Slots
 from flexmon.engine.facts.totals import Metered, Plans, Totals
@@ -39,6 +40,7 @@ class Facts:
         self.rulebooks = Rulebooks.of(rules)
         self.points = Points(tables)
         self.agreements = Agreements(tables)
+        self.room = Room(tables, self.points, self.agreements)
         self.retention = retention = Retention(tables.store, rules)
         # An expired period keeps a row here, which says that it has expired.
         self.totals = tables.paged("totals", Totals, due_ms=retention.totals_due_ms, expires=False)
@@ -149,7 +151,6 @@ class Facts:
             self._tables.expire(keys)
         self.frequency.expire(now_ms)
         self.setpoints.expire(now_ms)
-        self.agreements.forget_replaced(self.retention.oldest_live_hour(now_ms))
 
     def _bulk(self, keys: Ints) -> Ints:
         """An assessment reads a period's own declarations, and those of the period before."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from flexmon.columns import Ints, distinct, ranks, run_ends
 from flexmon.engine.facts.admission import PeriodWrites
+from flexmon.engine.facts.agreements import AgreementVersions
 from flexmon.engine.facts.by_period import Merge, by_period
 from flexmon.engine.facts.declarations import IS_BOTH_WAYS, StoredDeclarations
 from flexmon.engine.facts.dirty_periods import DirtyPeriods
@@ -20,7 +21,7 @@ from flexmon.records.decoded import Decoded
 from flexmon.records.field_types import SIDES
 from flexmon.records.inputs import INPUTS
 from flexmon.records.inputs.activations import ACTIVATIONS, Declarations
-from flexmon.records.inputs.agreements import AGREEMENTS, AgreementRows
+from flexmon.records.inputs.agreements import AGREEMENTS
 from flexmon.records.inputs.baselines import BASELINES, Baselines
 from flexmon.records.inputs.commitments import COMMITMENTS
 from flexmon.records.inputs.frequency import FREQUENCY
@@ -111,12 +112,11 @@ def _frequency(facts: Facts, decoded: Decoded, dirty: DirtyPeriods) -> list[Reje
 
 def _agreements(facts: Facts, decoded: Decoded, dirty: DirtyPeriods) -> list[Rejected]:
     rows, known_points = decoded.rows, len(facts.points.names)
-    assert isinstance(rows, AgreementRows)
     points = facts.points.number(decoded.keys)
     # A point's first agreement also rules out every period that it does not cover.
     first = np.where(facts.agreements.has_any(points), rows.period, 0)
     dirty.add_onwards(points[points < known_points], first[points < known_points])
-    facts.agreements.add(points, rows, decoded.batch.stamps, decoded.batch.arrivals_ms)
+    facts.agreements.add(AgreementVersions.of(points, decoded))
     return []
 
 

@@ -1,19 +1,21 @@
 """Metering points, numbered in the order in which they were first seen."""
 
-from collections import ChainMap
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import count, filterfalse
+from itertools import compress, count, filterfalse, repeat
 
 import msgspec
 import numpy as np
 
+from flexmon import host
 from flexmon.columns import Ints
+from flexmon.engine.facts.packed_names import UNKNOWN, PackedNames
 from flexmon.errors import CannotRun
 from flexmon.records.points import Coded, warn_of_wrong_eics
 from flexmon.state.keys import MAX_POINTS
 from flexmon.state.tables import Tables
 
-_NAMES_PER_BLOCK = 4096
+_NAMES_PER_BLOCK, _PACKED_FROM = 4096, 131_072
 
 
 class Points:
@@ -22,39 +24,59 @@ class Points:
     def __init__(self, tables: Tables) -> None:
         self._store = store = tables.store
         tables.on_save(self._save)
-        self.names: list[str] = []
+        self.names: list[str] | PackedNames = []
+        self._numbers: dict[str, int] = {}
         for block in store.names("points"):
-            self.names += msgspec.json.decode(store.get(block) or b"")
-        self._numbers = {name: number for number, name in enumerate(self.names)}
+            self._extend(msgspec.json.decode(store.get(block) or b""))
         self._saved = len(self.names)
-        self._coded: tuple[list[str], Ints] = [], np.empty(0, np.int64)
+        self._coded: tuple[Sequence[str], Ints] = [], np.empty(0, np.int64)
 
     def number(self, names: Sequence[str]) -> Ints:
         if isinstance(names, Coded):
             return self._number_coded(names)
-        try:
-            return np.fromiter(map(self._numbers.__getitem__, names), np.int64, len(names))
-        except KeyError:
-            self._add([name for name in dict.fromkeys(names) if name not in self._numbers])
-            return self.number(names)
+        numbers, new = self._foresee(names)
+        if new:
+            self._add(new)
+        return numbers
 
     def foreseen(self, names: Sequence[str]) -> Ints:
         """The numbers that `number` would give, without adding any point."""
         if isinstance(names, Coded) and names.names is self.names:
             return names.codes
-        new = filterfalse(self._numbers.__contains__, dict.fromkeys(names))
-        numbers = ChainMap(self._numbers, dict(zip(new, count(len(self.names)), strict=False)))
-        return np.fromiter(map(numbers.__getitem__, names), np.int64, len(names))
+        return self._foresee(names)[0]
 
     def find(self, name: str) -> int | None:
-        return self._numbers.get(name)
+        return None if (number := int(self._find([name])[0])) == UNKNOWN else number
 
     def name(self, numbers: Ints) -> list[str]:
         return list(map(self.names.__getitem__, numbers.tolist()))
 
     def unknown(self, names: Sequence[str]) -> set[str]:
-        distinct = names.names if isinstance(names, Coded) else names
-        return set(filterfalse(self._numbers.__contains__, distinct))
+        if isinstance(names, Coded):
+            numbered = len(self._coded[1]) if self._coded[0] is names.names else 0
+            names = names.names[numbered:]
+        if isinstance(self.names, list):
+            return set(filterfalse(self._numbers.__contains__, names))
+        return set(compress(names, (self._find(names) == UNKNOWN).tolist()))
+
+    def ranks(self) -> Ints:
+        """Each point's place in order of name."""
+        ordered = np.empty(len(self.names), np.dtypes.StringDType())
+        for start in range(0, len(ordered), _NAMES_PER_BLOCK):
+            ordered[start : start + _NAMES_PER_BLOCK] = self.names[start : start + _NAMES_PER_BLOCK]
+        return np.argsort(np.argsort(ordered))
+
+    def _find(self, names: Sequence[str]) -> Ints:
+        if isinstance(self.names, PackedNames):
+            return self.names.find(names)
+        return np.fromiter(map(self._numbers.get, names, repeat(UNKNOWN)), np.int64, len(names))
+
+    def _foresee(self, names: Sequence[str]) -> tuple[Ints, list[str]]:
+        """The numbers, and the names that are new."""
+        numbers, new = self._find(names), defaultdict[str, int](count(len(self.names)).__next__)
+        rows = np.flatnonzero(numbers == UNKNOWN)
+        numbers[rows] = [new[names[row]] for row in rows.tolist()]
+        return numbers, list(new)
 
     def _save(self) -> None:
         if self._saved < len(self.names):
@@ -78,5 +100,12 @@ class Points:
         if len(self.names) + len(names) > MAX_POINTS:
             raise CannotRun(f"more than {MAX_POINTS:,} metering points in one partition")
         warn_of_wrong_eics(names)
-        self._numbers.update({name: i for i, name in enumerate(names, len(self.names))})
-        self.names += names
+        self._extend(names)
+
+    def _extend(self, names: list[str]) -> None:
+        if isinstance(self.names, list):
+            self._numbers.update({name: i for i, name in enumerate(names, len(self.names))})
+        self.names.extend(names)
+        if len(self._numbers) > _PACKED_FROM:
+            self.names, self._numbers = PackedNames(self.names), {}
+            host.prefer_memory_to_speed()

@@ -13,6 +13,7 @@ from flexmon.engine.facts.facts import BULK_AT_ONCE, Facts
 from flexmon.records.contract import Route
 from flexmon.records.decoded import Decoded
 from flexmon.records.inputs.activations import ACTIVATIONS
+from flexmon.records.inputs.commitments import COMMITMENTS
 from flexmon.records.inputs.setpoints import SETPOINTS
 from flexmon.records.inputs.telemetry import TELEMETRY
 from flexmon.records.points import Coded
@@ -50,21 +51,14 @@ def first_step(facts: Facts, decoded: Decoded, most_pages: int | None = None) ->
 
 def pages_for_a_job(decoded: Decoded) -> int:
     """Enough for a month of one point, except where the pages have texts and can be far larger."""
-    return _SPARE_PAGES // 2 if decoded.input is ACTIVATIONS else _MONTH_PAGES
+    return _SPARE_PAGES // 2 if decoded.input in (ACTIVATIONS, COMMITMENTS) else _MONTH_PAGES
 
 
-def in_steps(facts: Facts, decoded: Decoded, most_pages: int) -> Iterator[Decoded]:
-    """For a job. Its one partition may have so many points that an hour of them does not fit."""
-    for some in _by_pages(facts, decoded, most_pages):
-        left = some
-        while (step := first_step(facts, left, most_pages)) < len(left.keys):
-            yield left.only(np.arange(step))
-            left = left.only(np.arange(step, len(left.keys)))
-        yield left
+def by_pages(facts: Facts, decoded: Decoded, most_pages: int) -> Iterator[Decoded]:
+    """Gather the records that share pages. Those that can replace each other keep their order.
 
-
-def _by_pages(facts: Facts, decoded: Decoded, most_pages: int) -> Iterator[Decoded]:
-    """Gather the records that share pages. Those that can replace each other keep their order."""
+    This is for a job. Its one partition may have so many points that an hour of them does not fit.
+    """
     if _most_pages_of(facts, decoded) <= most_pages:
         yield decoded
         return

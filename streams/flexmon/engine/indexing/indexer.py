@@ -142,7 +142,7 @@ class Indexer:
 
     def _save(self, block: str, listings: dict[str, Listing]) -> bytes:
         reading = Reading(self._head.editions, self._facts.rulebooks.edition)
-        value = Index(reading, len(self._facts.points.names), listings, self._older_at).encode()
+        value = Index(reading, self._facts.room.is_full, listings, self._older_at).encode()
         self._store.put(block, value)
         return value
 

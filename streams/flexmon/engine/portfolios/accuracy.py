@@ -1,5 +1,6 @@
 """The sums behind baseline accuracy: for each period, and for each point, provider and month."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -16,9 +17,10 @@ from flexmon.rules.rulebook import Rulebooks
 from flexmon.rules.sides import BySide, possible_changes
 from flexmon.state.blocks import Keyed
 from flexmon.state.documents import Address, block_name
+from flexmon.state.long_blocks import get_rows, put_rows
 from flexmon.state.tables import Tables
 
-_PARTS_HELD = 20
+_PARTS_HELD, _ROWS_AT_ONCE = 20, 20_000
 
 
 @dataclass
@@ -44,6 +46,13 @@ class Terms(Keyed):
 
     def negated(self) -> Self:
         return type(self)(**{n: c if n == "key" else -c for n, c in self.columns.items()})
+
+    def each(self) -> Iterator[tuple[int, int, int, int]]:
+        """Each row's key, error, volume and missing baselines, with few in memory at a time."""
+        for start in range(0, len(self), _ROWS_AT_ONCE):
+            some = self.take(slice(start, start + _ROWS_AT_ONCE))
+            missing = (some.periods - some.baselines).tolist()
+            yield from zip(some.key.tolist(), some.errors, some.volumes_wh, missing, strict=True)
 
     @property
     def volumes_wh(self) -> list[int]:
@@ -71,7 +80,7 @@ def score(
 ) -> tuple[Terms, Ints, Ints]:
     """The error terms of methodology 1, keyed by point, with their periods and agreements."""
     valid = agreements.valid_in(metered.point, metered.period, metered.last_hour)
-    rows, owners = valid.of_each_provider()
+    rows, owners = valid.rows, valid.valid
     if not (is_scored := valid.versions.methodology[owners] == Methodology.SUBMITTED).all():
         rows, owners = rows[is_scored], owners[is_scored]
     if not np.array_equal(rows, np.arange(len(metered))):
@@ -139,20 +148,32 @@ class ScoreBook:
                 self.points(address)
 
     def points(self, address: Address) -> Terms:
-        rows = Terms.concat(self._parts(address))
-        if len(rows):
-            rows = rows.take(np.argsort(rows.key, kind="stable"))
-            rows = rows.summed(run_starts(rows.key))
-        self._open[address] = [rows.take(rows.periods > 0)]
-        return self._open[address][0]
+        if len(parts := self._parts(address)) > 1:
+            parts[:] = [_by_point(parts)]
+        return parts[0]
 
     def _parts(self, address: Address) -> list[Terms]:
         if address not in self._open:
-            block = self._store.get(block_name("scores", address))
-            self._open[address] = [Terms.from_blocks([block])] if block else []
+            saved = list(get_rows(self._store, block_name("scores", address), Terms))
+            self._open[address] = saved or [Terms.blank(np.empty(0, np.int64))]
         return self._open[address]
 
     def _save(self) -> None:
         for address in sorted(self._open):
-            self._store.put(block_name("scores", address), self.points(address).to_block())
+            put_rows(self._store, block_name("scores", address), self.points(address))
         self._open.clear()
+
+
+def _by_point(parts: list[Terms]) -> Terms:
+    """Sum the parts, and use them up a column at a time, since they can have a million rows."""
+
+    def taken(name: str) -> Ints:
+        return np.concatenate([part.columns.pop(name) for part in parts])
+
+    order = np.argsort(keys := taken("key"), kind="stable")
+    starts = run_starts(keys := keys[order])
+    periods = np.add.reduceat(taken("periods")[order], starts)
+    sums = {
+        n: np.add.reduceat(taken(n)[order], starts)[periods > 0] for n in list(parts[0].columns)
+    }
+    return Terms(key=keys[starts][periods > 0], periods=periods[periods > 0], **sums)

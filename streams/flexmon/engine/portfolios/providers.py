@@ -1,4 +1,4 @@
-"""Each provider's orders and accuracy, over the subtotals of all partitions."""
+"""Each provider's pools and accuracy, over the subtotals of all partitions."""
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
@@ -9,18 +9,16 @@ import numpy as np
 from msgspec import Struct
 
 from flexmon.engine.portfolios.messages import MonthSums, PeriodSubtotal, PoolSums, SubtotalMessage
-from flexmon.engine.portfolios.subtotals import pool_name, worst
-from flexmon.records import limits
+from flexmon.engine.portfolios.order_book import OrderBook, PeriodsOrders
+from flexmon.engine.portfolios.subtotals import worst
 from flexmon.records.decoded import Decoded
-from flexmon.records.inputs.orders import Orders
 from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult, PointAccuracy
 from flexmon.records.outputs.portfolio_imbalances import PortfolioImbalanceResult
-from flexmon.records.rows import NOT_GIVEN
+from flexmon.records.outputs.rejected import Rejected
 from flexmon.records.times import format_time
 from flexmon.rules import accuracy, pools
 from flexmon.rules.deadline import deadline_ms, has_passed
 from flexmon.rules.months import month_name, periods_of
-from flexmon.rules.ordered_energy import as_ramp
 from flexmon.rules.periods import PERIOD_SECONDS
 from flexmon.rules.rounding import nearest
 from flexmon.rules.rulebook import Rulebooks
@@ -30,23 +28,9 @@ from flexmon.state.store import NEVER
 from flexmon.state.tables import Tables
 
 _WOKEN_AT_ONCE = 5000
-_PART_OF = " " * limits.TEXT_CHARACTERS
-"""Joins an id to a period, as the id of a ramp's part. No order's own id is that long."""
 
 History = Mapping[str, Mapping[int, bool]]
 """Whether each provider passed in earlier months."""
-
-
-class StoredOrder(Struct, array_like=True):
-    """The latest order of one id."""
-
-    energy_wh: int
-    price: int | None
-    stamp: int
-    stands: bool = True
-    """Otherwise it was withdrawn, and stays only so that an earlier one cannot take its place."""
-    is_spread: bool = False
-    """Some order of this id was a ramp, so the periods on both sides have a part of it."""
 
 
 class LastEvent(Struct, array_like=True):
@@ -57,24 +41,13 @@ class LastEvent(Struct, array_like=True):
     tallies: dict[str, int] = {}
 
 
-class ProvidersPeriod(Struct):
+class ProvidersPeriod(PeriodsOrders, Struct):
     """One provider's pools in one period."""
 
-    orders: dict[str, dict[str, StoredOrder]] = {}
-    """By pool, and then by id."""
     subtotals: dict[int, dict[str, PoolSums]] = {}
     """By partition, and then by pool."""
     published: dict[str, LastEvent] = {}
     wake_ms: int = NEVER
-
-    @property
-    def standing_orders(self) -> dict[str, dict[str, StoredOrder]]:
-        """The same, without what was withdrawn, nor the pools that this leaves empty."""
-        by_pool = {
-            pool: {id_: order for id_, order in orders.items() if order.stands}
-            for pool, orders in self.orders.items()
-        }
-        return {pool: orders for pool, orders in by_pool.items() if orders}
 
 
 class ProvidersMonths(Struct):
@@ -95,52 +68,12 @@ class Portfolios:
         self.months = tables.documents("accuracy", ProvidersMonths)
         self.dirty_periods: set[Address] = set()
         self.dirty_months: set[Address] = set()
-        self.replaced_without_id = 0
+        self.book = OrderBook(tables, self.periods)
 
-    def ingest_orders(self, decoded: Decoded) -> None:
-        rows = decoded.rows
-        assert isinstance(rows, Orders)
-        places = rows.period, rows.market, rows.direction, rows.id, rows.is_ramp
-        contents = rows.energy_wh, rows.price, decoded.batch.stamps, ~rows.is_withdrawal
-        columns: tuple[Any, ...] = (*places, *contents)
-        for (
-            provider,
-            period,
-            market,
-            direction,
-            id_,
-            is_ramp,
-            energy_wh,
-            price,
-            stamp,
-            stands,
-        ) in zip(decoded.keys, *(column.tolist() for column in columns), strict=True):
-            order = StoredOrder(energy_wh, None if price == NOT_GIVEN else price, stamp, stands)
-            self._put((period, provider), pool_name(market, direction), id_, order, is_ramp)
-
-    def _put(
-        self, address: Address, pool: str, id_: str, order: StoredOrder, is_ramp: bool
-    ) -> None:
-        period, provider = address
-        parts_wh = as_ramp({period: order.energy_wh}) if is_ramp else {period: order.energy_wh}
-        order.energy_wh = parts_wh[period]
-        orders = self._open_pool(address, pool)
-        held = orders.setdefault(id_, order)
-        differs = (held.energy_wh, held.price) != (order.energy_wh, order.price)
-        self.replaced_without_id += not id_ and differs and order.stands and held.stands
-        is_latest, was_spread = order.stamp >= held.stamp, held.is_spread
-        orders[id_] = order if is_latest else held
-        # The same pools must come to exist in whichever order the versions are read.
-        orders[id_].is_spread = was_spread or is_ramp
-        if orders[id_].is_spread and (is_latest or not was_spread):
-            for neighbour in (period - 1, period + 1):
-                part_wh = parts_wh.get(neighbour, 0) * is_latest
-                part = StoredOrder(part_wh, order.price, order.stamp, stands=part_wh > 0)
-                self._open_pool((neighbour, provider), pool)[f"{id_}{_PART_OF}{period}"] = part
-
-    def _open_pool(self, address: Address, pool: str) -> dict[str, StoredOrder]:
-        self.dirty_periods.add(address)
-        return self.periods.open(address).orders.setdefault(pool, {})
+    def ingest_orders(self, decoded: Decoded) -> list[Rejected]:
+        changed, faults = self.book.ingest(decoded)
+        self.dirty_periods.update(changed)
+        return decoded.batch.reject(faults)
 
     def ingest_subtotals(self, subtotals: SubtotalMessage) -> None:
         for subtotal in subtotals:
@@ -158,11 +91,6 @@ class Portfolios:
         return bool(woken)
 
 
-def order_id(stored_id: str) -> str:
-    """The id that an order was given, also for the parts of a ramp in the periods beside it."""
-    return stored_id.rpartition(_PART_OF)[0] if len(stored_id) > len(_PART_OF) else stored_id
-
-
 def pool_results(
     address: Address, state: ProvidersPeriod, now_ms: int, rulebooks: Rulebooks
 ) -> Iterator[PortfolioImbalanceResult]:
@@ -170,9 +98,8 @@ def pool_results(
     period, provider = address
     due_ms = deadline_ms(np.array([period]))
     passed, state.wake_ms = bool(has_passed(due_ms, now_ms)[0]), NEVER
-    standing = state.standing_orders
-    for name in sorted(state.orders):
-        orders, sums = standing.get(name, {}), PoolSums()
+    for name, (orders, ordered_wh) in sorted(state.order_sums.items()):
+        sums = PoolSums()
         for subtotal in state.subtotals.values():
             sums.add(msgspec.structs.astuple(subtotal.get(name, PoolSums())))
         if orders and not sums.declarations and not passed:
@@ -183,7 +110,6 @@ def pool_results(
             provisional=sums.provisional,
             deadline_passed=passed or not orders,
         )
-        ordered_wh = sum(order.energy_wh for order in orders.values())
         pool: list[Any] = name.split("|")
         imbalance_wh = pools.imbalance_wh(ordered_wh, sums.delivered_wh, is_up=pool[1] == "up")
         result = PortfolioImbalanceResult(
@@ -198,7 +124,7 @@ def pool_results(
             imbalance_kwh=None if status == "pending" else imbalance_wh / 1000,
             status=status,
             final=status == "final",
-            orders=len(orders),
+            orders=orders,
             declarations=sums.declarations,
         )
         if rulebooks.is_second(period) and status == "pending":

@@ -23,9 +23,9 @@ class RunningOrders:
             return
         self._read_in, self._sums = now, defaultdict(Counter)
         for (period, provider), state in self._portfolios.periods.all(max(now - 1, 0), now + 2):
-            for pool, orders in state.standing_orders.items():
-                energy_wh = sum(order.energy_wh for order in orders.values())
-                self._sums[period]["ordered", provider, *pool.split("|")] = energy_wh
+            for pool, (count, energy_wh) in state.order_sums.items():
+                if count:
+                    self._sums[period]["ordered", provider, *pool.split("|")] = energy_wh
 
     def sums(self, period: int) -> Counter[Tally]:
         return self._sums.get(period, Counter())

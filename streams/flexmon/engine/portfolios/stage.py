@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -28,9 +29,10 @@ from flexmon.records.outputs.portfolio_imbalances import (
     PORTFOLIO_IMBALANCES,
     PortfolioImbalanceResult,
 )
+from flexmon.records.outputs.rejected import Rejected
 from flexmon.records.rows import ALL_PERIODS
 
-_PERIODS_AT_ONCE = 96
+_POOLS_AT_ONCE = 10_000
 
 Result = PortfolioImbalanceResult | BaselineAccuracyResult
 WithLastEvents = tuple[Result, dict[str, LastEvent]]
@@ -61,9 +63,12 @@ class PortfolioStage(Stage):
                 provider, list(accuracy_results(provider, state, self._facts.rules))
             )
 
-    def ingest(self, decoded: Decoded) -> None:
-        self.portfolios.ingest_orders(decoded)
+    def first_step(self, decoded: Decoded) -> int:
+        return self.portfolios.book.first_step(decoded)
+
+    def ingest(self, decoded: Decoded) -> list[Rejected]:
         self.ordered.note_change()
+        return self.portfolios.ingest_orders(decoded)
 
     def receive(self, message: SubtotalMessage) -> None:
         self.portfolios.ingest_subtotals(message)
@@ -116,13 +121,14 @@ class PortfolioStage(Stage):
             return
         yield by_output(_results(BASELINE_ACCURACY, self.months({})))
         states = self.portfolios.periods.all(scope.periods.start, scope.periods.stop)
-        for _, own in groupby(states, lambda each: each[0][0] // _PERIODS_AT_ONCE):
-            pools = [
-                result
-                for address, state in own
-                for result in pool_results(address, state, scope.now_ms, self._facts.rulebooks)
-            ]
-            pools.sort(key=lambda result: (result.period_start, result.provider))
+        pools: list[Result] = []
+        for _, own in groupby(states, lambda each: each[0][0]):
+            for address, state in sorted(own, key=itemgetter(0)):
+                pools += pool_results(address, state, scope.now_ms, self._facts.rulebooks)
+            if len(pools) >= _POOLS_AT_ONCE:
+                yield by_output(_results(PORTFOLIO_IMBALANCES, pools))
+                pools = []
+        if pools:
             yield by_output(_results(PORTFOLIO_IMBALANCES, pools))
 
     def months(self, history: History, *, mends_all: bool = False) -> list[BaselineAccuracyResult]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexmon.columns import Flags, Ints, Texts, ranks, run_starts
+from flexmon.columns import Flags, Ints, Texts, in_batches, ranks, run_starts
 from flexmon.engine.facts.agreements import NONE
 from flexmon.engine.facts.facts import Facts
 from flexmon.engine.facts.totals import Metered
@@ -159,15 +159,11 @@ class Subtotals:
             pools.setdefault(pool_name(market, direction), PoolSums()).add(tuple(values))
 
     def _month_subtotal(self, address: Address) -> MonthSubtotal:
-        rows = self.scores.points(address)
-        names, volumes_wh, errors = self._facts.points.name(rows.key), rows.volumes_wh, rows.errors
-        scores = list(map(PointScore, names, volumes_wh, map(str, errors)))
-        sums = MonthSums(
-            len(rows),
-            int(rows.periods.sum()),
-            sum(volumes_wh),
-            str(sum(errors)),
-            worst(scores),
-            int(rows.baselines.sum()),
-        )
+        rows, names = self.scores.points(address), self._facts.points.names
+        sums = MonthSums(len(rows), int(rows.periods.sum()), 0, "0", [], int(rows.baselines.sum()))
+        for some in in_batches(rows.each()):
+            scores = [PointScore(names[point], wh, str(error)) for point, error, wh, _ in some]
+            sums.volume_wh += sum(each.volume_wh for each in scores)
+            sums.error = str(int(sums.error) + sum(error for _, error, *_ in some))
+            sums.worst = worst(sums.worst + scores)
         return MonthSubtotal(address[1], self._partition, address[0], sums)

@@ -42,6 +42,15 @@ class Lines:
     def split(self) -> list[bytes]:
         return self.data.split(b"\n")[:-1]
 
+    def of_usual_size(self) -> Iterator["Lines"]:
+        """The same lines in smaller chunks. No cut is made between two quotation marks."""
+        number, start, end = self.first_number, 0, 0
+        while end < len(self.data):
+            end = self.data.find(b"\n", end + _CHUNK_BYTES) + 1 or len(self.data)
+            if end == len(self.data) or self.data.count(b'"', start, end) % 2 == 0:
+                yield (lines := _lines(number, self.data[start:end]))
+                number, start = number + lines.count, end
+
 
 class Text:
     """A text file, read as UTF-8 whatever its encoding."""

@@ -1,5 +1,8 @@
 """A file's series as lines of its read summary, in which a misread shows at a glance."""
 
+from collections import Counter
+from collections.abc import Iterable
+from operator import itemgetter
 from typing import Any
 
 import polars as pl
@@ -13,15 +16,22 @@ UNITS |= {"frequency": "Hz", "setpoint": "kW", "capacity": "kW"}
 """Of each quantity that is not energy."""
 
 
-def series_lines(stretches: pl.DataFrame) -> list[SeriesLine]:
-    """A line for each series. Where they are many, a line for each of the first and for all."""
-    each = joined(stretches, *KEY)
-    if len(each) <= FEW:
-        return [_line(row) for row in each.sort(KEY).iter_rows(named=True)]
-    counts = dict(each["quantity"].value_counts().iter_rows())
-    sums = joined(each, "quantity").sort("quantity").iter_rows(named=True)
-    first = each.sort(KEY).head(FEW - len(counts)).iter_rows(named=True)
-    return [*map(_line, first), *(_line(r, f"all {counts[r['quantity']]:,}") for r in sums)]
+def series_lines(each: Iterable[pl.DataFrame]) -> list[SeriesLine]:
+    """A line for each series. Where they are many, a line for each of the first and for all.
+
+    `each` has one stretch for each series.
+    """
+    firsts, sums, counts = [], [], Counter[str]()
+    for rows in each:
+        firsts += rows.sort(KEY).head(FEW).to_dicts()
+        sums.append(joined(rows, "quantity"))
+        counts.update(dict(rows["quantity"].value_counts().iter_rows()))
+    firsts.sort(key=itemgetter(*KEY))
+    if counts.total() <= FEW:
+        return list(map(_line, firsts))
+    of_all = joined(pl.concat(sums), "quantity").sort("quantity").iter_rows(named=True)
+    lines = (_line(row, f"all {counts[row['quantity']]:,}") for row in of_all)
+    return [*map(_line, firsts[: FEW - len(counts)]), *lines]
 
 
 def _line(row: dict[str, Any], name: str | None = None) -> SeriesLine:

@@ -1,5 +1,6 @@
 """Stretches: what a series holds over some rows, small enough to keep for every series."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ FEW = 6
 class Sorted(NamedTuple):
     """Some rows, series by series and in order of time. Those with one time keep their order."""
 
-    names: list[str]
+    names: Sequence[str]
     codes: Ints
     times_us: Ints
     starts: Ints
@@ -45,7 +46,9 @@ class Sorted(NamedTuple):
         return self._in(np.flatnonzero(chosen), self.names, self.codes, self.times_us)
 
     @classmethod
-    def _in(cls, order: Ints | slice, names: list[str], codes: Ints, times_us: Ints) -> "Sorted":
+    def _in(
+        cls, order: Ints | slice, names: Sequence[str], codes: Ints, times_us: Ints
+    ) -> "Sorted":
         codes, times_us = codes[order], times_us[order]
         starts, steps_us = run_starts(codes), np.empty(len(codes), np.int64)
         np.subtract(times_us[1:], times_us[:-1], out=steps_us[:-1])
@@ -91,6 +94,7 @@ def stretches(
         amounts = values * _held_us(steps, usual, counts, hold_us)
     found = {
         "name": pl.Series([rows.names[code] for code in codes[starts].tolist()], dtype=pl.String),
+        "quantity": pl.Series([quantity] * len(starts), dtype=pl.String),
         "first": times[starts],
         "last": times[starts + counts - 1],
         "step": usual,
@@ -99,9 +103,7 @@ def stretches(
         "greatest": np.maximum.reduceat(values, starts) / parts,
         "total": np.add.reduceat(amounts, starts) / (parts * HOUR_US if hold_us else parts),
     }
-    return pl.DataFrame(
-        found | {"quantity": pl.Series([quantity] * len(starts), dtype=pl.String)}
-    ), replaced
+    return pl.DataFrame(found), replaced
 
 
 def _usual(steps: Ints) -> int:
@@ -120,8 +122,11 @@ def _held_us(steps: Ints, usual: Ints, counts: Ints, hold_us: int) -> Ints:
 def joined(parts: pl.DataFrame, *key: str) -> pl.DataFrame:
     """One stretch for each key."""
     return parts.group_by(key, maintain_order=True).agg(
-        pl.min("first", "least"),
-        pl.max("last", "greatest"),
-        pl.sum("count", "total"),
-        pl.col("step").filter(pl.col("step") > 0).first().fill_null(0),
+        pl.min("first"),
+        pl.max("last"),
+        pl.col("step").replace(0, None).first(ignore_nulls=True).fill_null(0),
+        pl.sum("count"),
+        pl.min("least"),
+        pl.max("greatest"),
+        pl.sum("total"),
     )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 import polars as pl
@@ -9,9 +10,10 @@ import polars as pl
 from flexmon.columns import Floats, Ints
 from flexmon.disk_table import DiskTable
 from flexmon.formats.input_file import InputFile
-from flexmon.formats.read_summary import ReadSummary, lasting
+from flexmon.formats.read_summary import lasting
+from flexmon.formats.series.gathering import Finished, Stretches
 from flexmon.formats.series.series_lines import series_lines
-from flexmon.formats.series.stretches import KEY, Sorted, coded, joined, stretches
+from flexmon.formats.series.stretches import Sorted, coded, stretches
 from flexmon.records.batch import place_in_file
 from flexmon.records.decoded import Decoded
 from flexmon.records.faults import shown
@@ -38,7 +40,6 @@ _IDENTITY = ("market", "side", "direction", "id")
 _ONLY_TOLD_APART = (
     "--combine sum needs a column that tells series apart, so add their phase or tariff"
 )
-_JOINED_FROM = 200_000
 _HOLD_US = HOLD_SECONDS * MICROSECONDS
 
 
@@ -48,10 +49,11 @@ class Tally:
     def __init__(self, rulebooks: Rulebooks) -> None:
         self._rulebooks = rulebooks
         self._part: InputFile | None = None
-        self._stretches: list[pl.DataFrame] = []
-        self._unjoined = self._replaced = 0
-        self._earlier: list[pl.DataFrame] = []
-        """The stretches of the finished parts, each with the part's number."""
+        self._stretches, self._replaced = Stretches(), 0
+        self._finished = Finished()
+        """The stretches of the finished parts, each with the part's number and its file's."""
+        self._files: dict[int, int] = {}
+        """The number of each file's first part, by the identity of its summary."""
         self._parts: list[InputFile] = []
         self._items: DiskTable | None = None
         """Every declaration, order or commitment. They interleave without replacing each other."""
@@ -92,28 +94,32 @@ class Tally:
     def end_part(self) -> None:
         if (file := self._part) is None:
             return
-        own = self._joined(file).with_columns(part=len(self._parts))
-        if file.options.combine == "sum" and self._replaced >= own["count"].sum() / 2 > 0:
+        first = self._files.setdefault(id(file.summary), number := len(self._parts))
+        own = DiskTable(
+            rows.with_columns(part=number, file=first) for rows in self._stretches.each()
+        )
+        # Rows that are far apart in a file are not compared, since that would take them all.
+        if self._stretches.interleave and not self._items:
+            file.summary.note_also("not in order of time; if a time comes again, the last counts")
+        absent = ((pl.col("last") - pl.col("first")) // PERIOD_US + 1 - pl.col("count")).clip(0)
+        sums = own.sums(["part"], pl.sum("count"), absent.sum().alias("absent")).sum()
+        if file.options.combine == "sum" and self._replaced >= sums["count"].item() / 2 > 0:
             raise file.refusal(f"most of its times have several values; {_ONLY_TOLD_APART}")
         if self._replaced:
             file.summary.warn(f"{_within(file)}{REPLACED}: {self._replaced:,}")
-        if self._earlier and not self._items:
+        if self._parts and not self._items:
             self._tell_of_overlaps(file, own)
         _warn_of_holds(file, own)
         if file.input is METER_READINGS:
-            periods = (pl.col("last") - pl.col("first")) // PERIOD_US + 1
-            gaps = own.select((periods - pl.col("count")).clip(0).sum()).item()
-            file.summary.count("readings absent between the first and the last", gaps)
-        self._earlier.append(own)
+            what = "readings absent between the first and the last"
+            file.summary.count(what, sums["absent"].item())
+        self._finished.add(own)
         self._parts.append(file)
-        self._part, self._stretches, self._unjoined, self._replaced = None, [], 0, 0
+        self._part, self._stretches, self._replaced = None, Stretches(), 0
 
     def finish(self) -> None:
-        by_file: dict[int, tuple[ReadSummary, list[pl.DataFrame]]] = {}
-        for part, own in zip(self._parts, self._earlier, strict=True):
-            by_file.setdefault(id(part.summary), (part.summary, []))[1].append(own)
-        for summary, found in by_file.values():
-            summary.series = series_lines(pl.concat(found))
+        for number, own in groupby(self._finished.by_file(), lambda rows: rows["file"][0]):
+            self._parts[number].summary.series = series_lines(own)
         if self._items:
             replacing = map(_replacing, self._items.sorted("key").groups("key"))
             for part, count in Counter(part for rows in replacing for part in rows["part"]).items():
@@ -130,10 +136,7 @@ class Tally:
     def _add(self, file: InputFile, found: pl.DataFrame, replaced: int) -> None:
         self._begin(file)
         self._replaced += replaced
-        self._stretches.append(found)
-        self._unjoined += len(found)
-        if self._unjoined > max(_JOINED_FROM, 2 * len(self._stretches[0])):
-            self._stretches, self._unjoined = [self._joined(file)], 0
+        self._stretches.add(found)
 
     def _add_items(self, decoded: Decoded, series: Coded) -> None:
         columns = decoded.rows.columns
@@ -151,22 +154,15 @@ class Tally:
         self._items = self._items or DiskTable()
         self._items.add(items.with_columns(part=len(self._parts)))
 
-    def _joined(self, file: InputFile) -> pl.DataFrame:
-        parts = pl.concat(self._stretches, how="diagonal")
-        reached = pl.col("last").cum_max().shift().over(KEY)
-        # Rows that are far apart in a file are not compared, since that would take them all.
-        if not self._items and len(parts.sort("first").filter(pl.col("first") <= reached)):
-            file.summary.note_also("not in order of time; if a time comes again, the last counts")
-        return joined(parts, *KEY)
-
-    def _tell_of_overlaps(self, file: InputFile, own: pl.DataFrame) -> None:
-        since, until = pl.max_horizontal("first", "first_0"), pl.min_horizontal("last", "last_0")
-        both = own.join(pl.concat(self._earlier), KEY, suffix="_0").filter(since <= until)
-        if not len(both):
+    def _tell_of_overlaps(self, file: InputFile, own: DiskTable) -> None:
+        firsts, count = [], 0
+        for both in filter(len, map(self._finished.overlapping, own.parts())):
+            firsts.append(both.row(0))
+            count += len(both)
+        if not count:
             return
-        both = both.select("name", "part_0", since=since, until=until).sort("part_0", "name")
-        name, number, since_us, until_us = both.row(0)
-        other, count = self._parts[number], both["name"].n_unique()
+        number, name, since_us, until_us = min(firsts)
+        other = self._parts[number]
         overlap = (
             f"overlaps {place_in_file(other.summary.path, other.within, None)} for {shown(name)}"
             f"{f' and {count - 1:,} more' if count > 1 else ''}, from "
@@ -208,8 +204,9 @@ def _quantities(decoded: Decoded) -> Iterator[tuple[str, Ints, int]]:
             yield name.removesuffix("_wh"), energy_wh, 1000
 
 
-def _warn_of_holds(file: InputFile, own: pl.DataFrame) -> None:
-    step_us = own.filter(pl.col("quantity") == "power").select(pl.median("step")).item()
+def _warn_of_holds(file: InputFile, own: DiskTable) -> None:
+    steps = (rows.filter(quantity="power").select("step") for rows in own.parts("quantity", "step"))
+    step_us = pl.concat(steps).median().item()
     if step_us is None or file.summary.forms.keys() & {"JSON Lines", "JSON list"}:
         return
     if file.hold_seconds > file.usual_hold_seconds:

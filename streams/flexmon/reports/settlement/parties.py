@@ -53,13 +53,17 @@ class Party(NamedTuple):
 
 
 def parties_of(tables: Tables, long: LongTables) -> list[Party]:
-    overlaps = tables["overlaps"]
-    both_sides = pl.concat([overlaps, overlaps.with_columns(provider="other_provider")])
-    shown = {**tables, "overlaps": both_sides.drop("other_provider")}
+    sides = pl.col("provider"), pl.col("other_provider")
+    both_sides = DiskTable(
+        rows.with_columns(provider=side).drop("other_provider")
+        for side in sides
+        for rows in long["overlaps"].parts()
+    )
+    long = {**long, "overlaps": both_sides}
     split = {
-        name: shown[name].drop_nulls(owner).partition_by(owner, as_dict=True, include_key=False)
+        name: tables[name].drop_nulls(owner).partition_by(owner, as_dict=True, include_key=False)
         for name, owner in OWNERS.items()
-        if name in shown
+        if name in tables
     }
     split_long = {name: long[name].split(owner) for name, owner in OWNERS.items() if name in long}
     none = {name: DiskTable([long[name].head(0).drop(OWNERS[name])]) for name in split_long}
@@ -68,7 +72,7 @@ def parties_of(tables: Tables, long: LongTables) -> list[Party]:
     found = []
     for party, name in sorted(_file_names(parties).items()):
         own = {
-            t: parts.get((party,), shown[t].clear().drop(OWNERS[t])) for t, parts in split.items()
+            t: parts.get((party,), tables[t].clear().drop(OWNERS[t])) for t, parts in split.items()
         }
         own_long = {t: parts.get(party, none[t]) for t, parts in split_long.items()}
         found.append(Party(party, name, own, own_long))

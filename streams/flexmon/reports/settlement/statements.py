@@ -112,7 +112,7 @@ def _number(manifest: Manifest, party: str, total: Decimal) -> str:
     return f"{manifest.month}-{digits[:6]}-{digits[6:]}"
 
 
-def _for_the_page(own: Tables, long: LongTables, most: int) -> dict[str, pl.DataFrame | Excerpt]:
+def _for_the_page(own: Tables, long: LongTables, most: int) -> dict[str, object]:
     by = "item", "provider", "market", "direction"
     in_order = pl.col("item").cast(pl.Enum(own["statement"]["item"]))
     sums = long["lines"].sums(by, pl.sum("energy_kwh", "amount_eur"), pl.len())
@@ -130,7 +130,9 @@ def _for_the_page(own: Tables, long: LongTables, most: int) -> dict[str, pl.Data
             pl.when("provisional").then("provisional"),
         )
     )
+    not_final = (rows for name in ("open_items", "open_periods") for rows in long[name].parts())
     return {
+        "statuses": {status for rows in not_final for status in rows["status"].unique()},
         "items": without_empty_columns(sums.drop("len").sort(in_order, *by[1:])),
         "lines": Excerpt(without_empty_columns(lines), count),
         "reserves": reserve_sums(long["reserves"]),

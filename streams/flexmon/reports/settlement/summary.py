@@ -25,9 +25,7 @@ def show_settlement(tables: Tables, long: LongTables, unsettled: pl.DataFrame, m
     if len(tables["statement"]):
         show_table(tables["statement"], "statement")
     else:
-        needs = (
-            "" if len(tables["open_items"]) else ": that takes an order, an agreement and prices"
-        )
+        needs = "" if len(long["open_items"]) else ": that takes an order, an agreement and prices"
         say(f"  No activation is settled{needs}.")
     if "corrections" in long:
         _show_corrections(long)
@@ -41,8 +39,8 @@ def show_settlement(tables: Tables, long: LongTables, unsettled: pl.DataFrame, m
     title = "Pools that are not final, as listed in open_items.csv"
     show_table(tables["open_sums"], "open_items", title)
     show_table(unsettled, "deliveries", "Declarations that settle nothing")
-    show_table(tables["overlaps"], "overlaps", "Overlapping agreements")
-    _show_standing(tables)
+    show_table(long["overlaps"], "overlaps", "Overlapping agreements")
+    _show_standing(tables, long)
     show_table(tables["storage_totals"], "storage_totals", "Storage fee")
     if tables["storage_totals"]["party"].has_nulls():
         say(f"  {UNNAMED_NOTE}", "yellow")
@@ -70,7 +68,7 @@ def _show_corrections(tables: LongTables) -> None:
         say("\nThe issued months come out as they were paid, so nothing is corrected.")
 
 
-def _show_standing(tables: Tables) -> None:
+def _show_standing(tables: Tables, long: LongTables) -> None:
     title = f"Baseline accuracy; the limit is {LIMIT_PERCENT}%"
     show_table(tables["standing"].drop("month", "periods"), "standing", title)
     if tables["standing"]["error_pct"].has_nulls():
@@ -78,16 +76,16 @@ def _show_standing(tables: Tables) -> None:
             "  A month with no baseline at all in the input is unknown, and does not fail.",
             "yellow",
         )
-    worst = tables["point_accuracy"].filter(
-        pl.col("error_pct") > 0, pl.int_range(pl.len()).over("provider") < _WORST
-    )
+    is_early = pl.int_range(pl.len()).over("provider") < _WORST
+    firsts = pl.concat(rows.filter(is_early) for rows in long["point_accuracy"].parts())
+    worst = firsts.filter(pl.col("error_pct") > 0, is_early)
     worst = worst.sort("contribution_pct", descending=True, maintain_order=True).head(_WORST_OF_ALL)
     show_table(worst, "point_accuracy", "The points that add most to it")
     title = "Ground for suspension, with no record in --suspensions"
     show_table(tables["unrecorded"], "standing", title)
     show_table(tables["suspensions"], "suspensions", "Suspensions")
     title = "Orders to a suspended provider; they are settled like any other"
-    show_table(tables["suspended_orders"], "suspended_orders", title)
+    show_table(long["suspended_orders"], "suspended_orders", title)
 
 
 def _show_changes(tables: Tables) -> None:

@@ -33,9 +33,9 @@ def operators_sums(tables: Tables, long: LongTables) -> dict[str, pl.DataFrame]:
     grounds = tables["standing"].filter(pl.col("standing") == "suspended")
     return {
         "finding_sums": _finding_sums(long["findings"]),
-        "provider_sums": _provider_sums(tables["pools"]),
+        "provider_sums": _provider_sums(long["pools"]),
         "reserve_sums": reserve_sums(long["reserves"], "provider"),
-        "open_sums": _open_sums(tables["open_items"]),
+        "open_sums": _open_sums(long["open_items"]),
         "open_storage": open_storage(tables["storage_periods"]),
         "storage_totals": in_the_guides_words(tables["storage_totals"]),
         "unrecorded": grounds.join(tables["suspensions"], "provider", "anti").select(
@@ -66,10 +66,10 @@ def without_empty_columns(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.drop(column.name for column in rows if len(column) and not column.count())
 
 
-def _open_sums(open_items: pl.DataFrame) -> pl.DataFrame:
+def _open_sums(open_items: DiskTable) -> pl.DataFrame:
     energies = pl.sum("ordered_kwh", "least_short_kwh", "most_short_kwh")
     by = "status", "reason"
-    return open_items.group_by(by).agg(pl.len().alias("pools"), energies).sort(by)
+    return open_items.sums(by, pl.len().alias("pools"), energies).sort(by)
 
 
 def _finding_sums(findings: DiskTable) -> pl.DataFrame:
@@ -92,11 +92,9 @@ def reserve_sums(reserves: DiskTable, *by: str) -> pl.DataFrame:
     return without_empty_columns(sums.sort(sums.columns))
 
 
-def _provider_sums(pools: pl.DataFrame) -> pl.DataFrame:
-    sums = (
-        pools.drop_nulls("delivered_kwh")
-        .group_by("provider")
-        .agg(pl.sum("ordered_kwh", "delivered_kwh", "netted_kwh"))
+def _provider_sums(pools: DiskTable) -> pl.DataFrame:
+    sums = pools.filter(pl.col("delivered_kwh").is_not_null()).sums(
+        ["provider"], pl.sum("ordered_kwh", "delivered_kwh", "netted_kwh")
     )
     share = 100 * pl.col("delivered_kwh").cast(pl.Float64) / pl.col("ordered_kwh").cast(pl.Float64)
     return sums.select(

@@ -1,8 +1,9 @@
 """Providers' orders, accuracy and overlapping agreements at a glance."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from flexmon.columns import in_batches
 from flexmon.engine.facts.agreements import Overlap
 from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult
 from flexmon.records.outputs.portfolio_imbalances import PortfolioImbalanceResult
@@ -20,6 +21,7 @@ class PortfolioSummary:
     def __init__(self) -> None:
         self._pools: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self._has_netted = False
+        self._overlaps, self._first_overlaps = 0, list[Overlap]()
         self._months: list[BaselineAccuracyResult] = []
 
     def add(
@@ -40,7 +42,12 @@ class PortfolioSummary:
             self._has_netted |= pool.netted_kwh is not None
         self._months += [month for month in months if month.periods]
 
-    def show(self, overlaps: Sequence[Overlap]) -> None:
+    def add_overlaps(self, overlaps: Iterable[Overlap]) -> None:
+        for some in in_batches(overlaps):
+            self._overlaps += len(some)
+            self._first_overlaps = sorted(self._first_overlaps + some)[:_LISTED]
+
+    def show(self) -> None:
         if self._pools:
             say(f"\nOrders against delivery: {counted(len(self._pools), 'provider')}", "bold")
             names = ["ordered", "delivered", *["netted"] * self._has_netted]
@@ -65,10 +72,10 @@ class PortfolioSummary:
                     printable(month.provider), month.month, *outcome, month.standing, worst
                 )
             console().print(rows)
-        if overlaps:
-            say(f"\nOverlapping agreements: {len(overlaps):,}", "bold yellow")
-        for point, providers, first, _ in sorted(overlaps)[:_LISTED]:
+        if self._overlaps:
+            say(f"\nOverlapping agreements: {self._overlaps:,}", "bold yellow")
+        for point, provider, other, first, _ in self._first_overlaps:
             say(
-                f"  {point}: {printable(' and '.join(providers))}, "
+                f"  {point}: {printable(f'{provider} and {other}')}, "
                 f"from {format_time(first * PERIOD_SECONDS)}"
             )

@@ -13,16 +13,15 @@ class ReserveSummary(ReserveCounts):
     def show(self) -> None:
         if not self:
             return
-        total, columns, worst_first = self.total, self.headings, self.worst_first
+        total, columns, (worst, units) = self.total, self.headings, self.worst_first(_LISTED)
         periods = counted(self.periods, "committed period")
         say(f"\nReserves against their signals: {periods}", "bold")
         rows = table("point", "market", *(f">{heading}" for heading in columns.values()))
-        for (point, market), counts in worst_first[:_LISTED]:
-            rows.add_row(
-                printable(point), MARKET_NAMES[market], *(f"{counts[n]:,}" for n in columns)
-            )
-        if len(worst_first) > _LISTED:
-            rows.add_row(f"all {len(worst_first):,}", "", *(f"{total[n]:,}" for n in columns))
+        for each in worst:
+            counts = (f"{each[name]:,}" for name in columns)
+            rows.add_row(printable(each["point"]), MARKET_NAMES[each["market"]], *counts)
+        if units > _LISTED:
+            rows.add_row(f"all {units:,}", "", *(f"{total[n]:,}" for n in columns))
         console().print(rows)
         if self.causes:
             say(f"  Periods by cause: {self.causes}")

@@ -56,7 +56,6 @@ class Summary:
         self._portfolios = PortfolioSummary()
         self._findings = FindingsSummary()
         self._reserves = ReserveSummary()
-        self.overlaps: list[Overlap] = []
         self.replaced_declarations = 0
         self.files_begin = ""
         """The first period that the files have data for. Set it before any result is added."""
@@ -92,6 +91,9 @@ class Summary:
             self._uncounted.update(declaration.reason for declaration in result.uncounted or ())
         self._validations += validations[: _LISTED + 1 - len(self._validations)]
 
+    def add_overlaps(self, overlaps: Iterable[Overlap]) -> None:
+        self._portfolios.add_overlaps(overlaps)
+
     def show(self) -> None:
         if len(self._points):
             periods = f"periods from {min(self._starts)} to {max(self._starts)}"
@@ -102,7 +104,7 @@ class Summary:
             say("No results for any point: there was no usable telemetry, reading or declaration.")
         self._reserves.show()
         self._findings.show()
-        self._portfolios.show(self.overlaps)
+        self._portfolios.show()
 
     def _show_checks(self) -> None:
         say(

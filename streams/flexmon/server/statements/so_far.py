@@ -140,7 +140,7 @@ def _so_far(connection: Connection, money: Money, month: int) -> MonthSoFar:
     given = MonthInput([], connection, host.now_ms())
     worked = work_out(month, given, {}, money, lambda rejected: None, unseen, closes=False)
     outcomes = worked.settlement.outcomes
-    withheld = Counter(outcomes.withheld().select("provider", "withheld").iter_rows())
+    withheld = Counter(outcomes.withheld().rows("provider", "withheld"))
     statement = statements(lines_of(outcomes.entries))["statement"]
     return MonthSoFar(
         month=month_name(month),
