@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
-from flexmon.columns import Flags, Floats, Ints
+from flexmon.columns import Flags, Floats, Ints, in_batches
 from flexmon.engine.events import Results, ResultsByOutput
 from flexmon.engine.facts.commitments import Committed
 from flexmon.engine.findings.neighbours import keys_around
@@ -58,7 +59,8 @@ class Recomputation(Gathered):
     def places(self, keys: Ints) -> Ints:
         """A number for each key that counts up by period, and then by the point's name."""
         if len(self._ranks) != len(self.point_names):
-            self._ranks = self._facts.points.ranks()
+            names = (pl.Series(some, dtype=pl.String) for some in in_batches(self.point_names))
+            self._ranks = np.argsort(pl.concat(names).arg_sort().to_numpy())
         return period_of(keys) * MAX_POINTS + self._ranks[point_of(keys)]
 
     def assessed(self, keys: Ints, scope: Scope) -> Iterator[Assessment]:

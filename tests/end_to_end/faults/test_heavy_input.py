@@ -5,7 +5,7 @@ import json
 import random
 import re
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -17,9 +17,11 @@ from tests.support.kafka import eventually, metrics
 from tests.support.memory import GIGABYTE_KB, assert_fits_in_a_gigabyte
 from tests.support.records import (
     agreement,
+    at,
     declaration,
     encoded,
     key,
+    key_of,
     order,
     price,
     sample,
@@ -44,7 +46,7 @@ def flood(deployment, records, codec="zstd", batch_bytes=1_000_000, partition=-1
     )
     sent = 0
     for topic, record in records:
-        point = None if isinstance(record, bytes) else record["metering_point"]
+        point = None if isinstance(record, bytes) else key_of(record)
         producer.produce(f"{deployment.prefix}.{topic}", encoded(record), point, partition)
         sent += 1
         producer.poll(0)
@@ -193,6 +195,53 @@ async def test_a_provider_crowds_its_own_points_with_long_declarations(deploymen
     # With no telemetry, the whole order is an imbalance.
     statement = pl.read_csv(tmp_path / "1/statement.csv")
     assert statement.filter(item="imbalance")["amount_eur"].to_list() == [-100]
+
+
+async def test_points_with_too_many_agreements_and_parties(deployment, recently, tmp_path):
+    """Their names alone take 400 MB, and each period has 500 agreements to be looked at."""
+    deployment.partitions = 1
+    await deployment.create_topics()
+    worker, points = deployment.ready_worker(), [f"P{n}" for n in range(256)]
+    names = [f"{n:\U0001f50b>256}" for n in range(1100)]
+    agreements = (
+        agreement(names[n % 3], point=point, brps=names[3:5], valid_from=at(n - 600))
+        for point in points
+        for n in range(520)
+    )
+    others = (agreement(name, point=f"Q{n}", brps=[name] * 2) for n, name in enumerate(names))
+    unescaped = (
+        (t, json.dumps(record, ensure_ascii=False).encode())
+        for t, record in chain(agreements, others)
+    )
+    sent, rejected = await asyncio.to_thread(flood, deployment, unescaped), 256 * 20 + 100
+    await assert_survived(deployment, worker, sent - rejected, rejected)
+    declared = (
+        declaration(-period, -1, point=point, start=recently, provider=names[0])
+        for point in points
+        for period in range(96)
+    )
+    sent += flood(deployment, declared)
+    await assert_survived(deployment, worker, sent - rejected, rejected)
+    assert_job_survives(deployment, "explain", *key(0, "P7", recently).split("|"), status=1)
+
+
+async def test_periods_crowded_with_long_orders(deployment, tmp_path):
+    """Each is a ramp, and its id with those of its parts takes 4 kB: 600 MB in all."""
+    deployment.partitions = 1
+    await deployment.create_topics()
+    worker, ids = deployment.ready_worker(), [f"{n:\U0001f50b>256}" for n in range(1010)]
+
+    def orders(some):
+        ramps = (order(n, 1.2, 100, id=id_, shape="ramp") for n in range(150) for id_ in some)
+        return ((t, json.dumps(record, ensure_ascii=False).encode()) for t, record in ramps)
+
+    await asyncio.to_thread(flood, deployment, orders(ids))
+    # One small batch now changes every period.
+    flood(deployment, orders(ids[:1]))
+    await assert_survived(deployment, worker, 150 * 1001, rejected=150 * 10)
+    assert_job_survives(deployment, "settle", "--month=2026-01", "--out", tmp_path, status=1)
+    ordered = pl.read_csv(tmp_path / "pools.csv")["ordered_kwh"]
+    assert ordered.to_list() == [100, 1100, *[1200] * 148, 1100, 100]
 
 
 async def test_more_than_a_million_ids_from_one_writer(deployment, recently, tmp_path):

@@ -14,19 +14,20 @@ UP = MFRR | {"direction": pl.lit("up")}
 
 @pytest.fixture
 def settle_tables(tmp_path):
-    """Settle these tables under agreements of provider A. Gives each party's euros by item."""
+    """Settle these tables under agreements, by default of A. Gives each party's euros by item."""
 
-    def run(points, *flags, month="2026-01", out="out", **tables):
+    def run(points, *flags, month="2026-01", out="out", status=0, **tables):
         terms = {"provider": "A", "provider_brp": "A-BRP", "point_brp": "P-BRP", "methodology": 1}
         terms["valid_from"] = STARTS[0]
-        tables["agreements"] = points.with_columns(**{n: pl.lit(v) for n, v in terms.items()})
+        absent = {name: pl.lit(value) for name, value in terms.items() if name not in points}
+        tables["agreements"] = points.with_columns(**absent)
         kinds = pl.DataFrame({"kind": ["day_ahead", "imbalance"], "price_eur_mwh": [100, 400]})
         tables["prices"] = every(STARTS, kinds)
         for name, table in tables.items():
             table.write_csv(tmp_path / name)
         files = (f"--{name}={tmp_path / name}" for name in tables)
         assert_fits_in_a_gigabyte(
-            "settle", f"--month={month}", *files, *flags, "--out", tmp_path / out
+            "settle", f"--month={month}", *files, *flags, "--out", tmp_path / out, status=status
         )
         rows = pl.read_csv(tmp_path / out / "statement.csv", infer_schema=False)
         return {(party, item): Decimal(eur) for party, item, _, eur in rows.iter_rows()}
@@ -103,3 +104,42 @@ def test_a_finding_for_each_of_750_000_declared_periods(settle_tables, tmp_path)
     settle_tables(some, activations=declared, meter=energy(own, 4), baselines=energy(own, 5))
     found = pl.scan_csv(tmp_path / "out/findings.csv").filter(finding="impossible_side")
     assert found.select(pl.len()).collect().item() == len(own)
+
+
+def test_as_many_points_and_agreements_as_the_limits_allow(settle_tables, tmp_path):
+    """Each point delivers 1 kWh, so together they deliver the order three times over."""
+    some = pl.select(metering_point=pl.int_range(1_500_000).cast(pl.String).str.zfill(64))
+    agreed = pl.concat(
+        [
+            every(some, {"valid_from": STARTS[:1]}),
+            every(some[:500_010], {"valid_from": STARTS[1:2]}),
+        ]
+    )
+    own = every(some, STARTS[:1])
+    order = {"provider": pl.lit("A"), "energy_kwh": 500_000, "price_eur_mwh": 300}
+    assert settle_tables(
+        agreed,
+        status=1,
+        activations=own.with_columns(**MFRR, side=pl.lit("consumption"), energy_kwh=-1),
+        orders=STARTS[:1].to_frame().with_columns(**UP, **order),
+        meter=energy(own, 9),
+        baselines=energy(own, 10),
+    ) == {
+        ("A", "balancing_energy"): 500 * 300,
+        ("A", "compensation_counterpart"): -500 * 100,
+        ("P-BRP", "supplier_compensation"): 500 * 100,
+    }
+    assert count_rows(tmp_path / "out/point_accuracy.csv") == len(some)
+    rejected = (tmp_path / "out/rejected.jsonl").read_text().splitlines()
+    assert ["limit of 2,000,000 agreements" in line for line in rejected] == [True] * 10
+
+
+def test_an_order_in_every_period_for_150_providers_with_long_names(settle_tables, tmp_path):
+    """Nothing is delivered, so their BRP pays 0.40 EUR for each kWh."""
+    providers = pl.DataFrame({"provider": [f"{n:0>256}" for n in range(150)]})
+    orders = every(STARTS, providers).with_columns(
+        **UP, energy_kwh=1, price_eur_mwh=300, id=pl.row_index().cast(pl.String).str.zfill(256)
+    )
+    paid = settle_tables(points(150).hstack(providers), orders=orders)
+    assert paid[("A-BRP", "imbalance")] == Decimal("-0.40") * len(orders)
+    assert count_rows(tmp_path / "out/pools.csv") == len(orders)

@@ -59,13 +59,6 @@ class Points:
             return set(filterfalse(self._numbers.__contains__, names))
         return set(compress(names, (self._find(names) == UNKNOWN).tolist()))
 
-    def ranks(self) -> Ints:
-        """Each point's place in order of name."""
-        ordered = np.empty(len(self.names), np.dtypes.StringDType())
-        for start in range(0, len(ordered), _NAMES_PER_BLOCK):
-            ordered[start : start + _NAMES_PER_BLOCK] = self.names[start : start + _NAMES_PER_BLOCK]
-        return np.argsort(np.argsort(ordered))
-
     def _find(self, names: Sequence[str]) -> Ints:
         if isinstance(self.names, PackedNames):
             return self.names.find(names)
