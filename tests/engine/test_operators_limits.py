@@ -10,7 +10,17 @@ from flexmon.records import limits
 from flexmon.state import documents, long_blocks
 from tests.support.commands import file_flags
 from tests.support.doors import holdings_of
-from tests.support.records import START, agreement, at, declaration, key, order, pick, steady
+from tests.support.records import (
+    START,
+    agreement,
+    at,
+    declaration,
+    key,
+    order,
+    pick,
+    reading,
+    steady,
+)
 from tests.support.reserves import commitment
 
 PERIOD = int(START.timestamp()) // 900
@@ -99,7 +109,7 @@ def test_parties(run, monkeypatch):
         agreement("D", point="Q", brps=("C", "G")),
         declaration(0, -1, provider="a name that gets no statement"),
     )
-    limit = "is new, and its partition has reached the limit of 4 providers and BRPs"
+    limit = "is new, and its partition has reached the limit of 4 providers, BRPs and suppliers"
     assert found == {
         2: f"provider: 'E' {limit}",
         4: f"provider: 'F' {limit}",
@@ -160,3 +170,18 @@ def test_files_have_the_same_limits(command, monkeypatch, tmp_path, job):
         ("agreements", 3, "agreem"),
         ("orders", 3, "orders"),
     }
+
+
+def test_storage(settle, monkeypatch, tmp_path):
+    monkeypatch.setattr(limits, "STORAGE_ROWS", 2)
+    monkeypatch.setattr(limits, "PARTIES", 1)
+    terms = {"scheme": 2, "valid_from": at(0)}
+    rows = zip("PQRS", "abaa", strict=True)
+    stores = [("storage", terms | {"metering_point": p, "supplier": name}) for p, name in rows]
+    done = settle([*stores, reading(0, 1)])
+    rejected = map(json.loads, (tmp_path / "settled/rejected.jsonl").read_text().splitlines())
+    assert [(e["line"], e["reason"].split("limit of ")[1]) for e in rejected] == [
+        (2, "1 providers, BRPs and suppliers"),
+        (4, "2 storage rows"),
+    ]
+    assert done.returncode == 1

@@ -64,12 +64,16 @@ class Gathered:
         """Apply the limits as the workers of so many partitions do."""
         self._facts.room.divide(partitions, home_of)
 
+    def admit(self, decoded: Decoded) -> tuple[Decoded, list[Rejected]]:
+        """The records that are within the limits of the whole input, and the others."""
+        return self._facts.room.admit(decoded)
+
     def ingest(self, decoded: Decoded, dirty: DirtyPeriods | None = None) -> list[Rejected]:
         """Ingest records, and return the refused ones.
 
         `dirty` learns which periods they touched.
         """
-        decoded, rejected = self._facts.room.admit(decoded)
+        decoded, rejected = self.admit(decoded)
         return rejected + self._merge(decoded, dirty)
 
     def finish(self) -> list[Rejected]:

@@ -96,7 +96,8 @@ def work_out(
     def without_storage(decoded: Decoded) -> Decoded | None:
         if decoded.input is not STORAGE:
             return decoded
-        storage.ingest(decoded)
+        decoded, refused = found.admit(decoded)
+        reject(refused + storage.ingest(decoded))
         return None
 
     feed, is_whole = None, True

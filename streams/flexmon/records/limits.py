@@ -23,7 +23,8 @@ ORDERS_PER_PERIOD = 1000
 AGREEMENTS_PER_POINT = 500
 PROVIDERS_PER_POINT = 10
 PARTIES = 1000
-"""The providers and BRPs that one partition's agreements, orders and commitments name."""
+"""The names in one partition that can get a statement: providers, BRPs and suppliers."""
+STORAGE_ROWS = 100_000
 
 # These are divided equally among the partitions.
 AGREEMENTS = 2_000_000

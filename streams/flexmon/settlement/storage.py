@@ -12,6 +12,7 @@ from flexmon.columns import sums_by
 from flexmon.engine.facts.totals import Metered
 from flexmon.engine.recomputation import Recomputation
 from flexmon.errors import CannotRun
+from flexmon.records import limits
 from flexmon.records.decoded import Decoded
 from flexmon.records.faults import shown
 from flexmon.records.inputs.storage import StorageRows
@@ -75,16 +76,26 @@ class StorageFees:
     def __init__(self, month: range, tariffs: dict[int, int]) -> None:
         self._month, self._tariffs = month, tariffs
         self._rows: defaultdict[str, dict[int, StoragePeriod]] = defaultdict(dict)
+        self._count = 0
         self.rejected: list[Rejected] = []
         self.inputs = Counter[str]()
 
-    def ingest(self, decoded: Decoded) -> None:
+    def ingest(self, decoded: Decoded) -> list[Rejected]:
+        """Returns the rows that are past the limit."""
+        room, self._count = (
+            max(limits.STORAGE_ROWS - self._count, 0),
+            self._count + len(decoded.keys),
+        )
+        reason = f"record: the input has reached the limit of {limits.STORAGE_ROWS:,} storage rows"
+        faults = dict.fromkeys(range(room, len(decoded.keys)), reason)
+        rejected, decoded = decoded.batch.reject(faults), decoded.without(faults)
         rows = decoded.rows
         assert isinstance(rows, StorageRows)
         columns = (c.tolist() for name, c in rows.columns.items() if name != "record")
         for i, fields in enumerate(zip(decoded.keys, *columns, strict=True)):
             row = StoragePeriod(*fields, origin=decoded.batch.take(np.array([i])))  # type: ignore[misc]
             self._rows[row.point][row.first] = row
+        return rejected
 
     def fees(self, recomputation: Recomputation) -> Iterator[Fee]:
         periods = list(self._periods(recomputation))

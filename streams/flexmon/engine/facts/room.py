@@ -19,6 +19,7 @@ from flexmon.records.faults import shown
 from flexmon.records.fields import Faults
 from flexmon.records.inputs.agreements import AGREEMENTS, AgreementRows
 from flexmon.records.inputs.commitments import CommitmentRows
+from flexmon.records.inputs.storage import StorageRows
 from flexmon.records.outputs.rejected import Rejected
 from flexmon.rules.rulebook import Edition
 from flexmon.state.store import Store
@@ -101,7 +102,7 @@ class Room:
             else:
                 faults[record] = (
                     f"{field}: {shown(name)} is new, and {_whole(decoded)} has reached the limit "
-                    f"of {limits.PARTIES:,} providers and BRPs"
+                    f"of {limits.PARTIES:,} providers, BRPs and suppliers"
                 )
         return faults
 
@@ -166,8 +167,8 @@ def _parties_named(decoded: Decoded) -> Iterator[tuple[int, str, str]]:
     columns = {}
     if decoded.input.route is Route.BY_PROVIDER:
         columns = {"provider": decoded.keys}
-    elif isinstance(rows := decoded.rows, AgreementRows | CommitmentRows):
-        fields = ("provider", "provider_brp", "point_brp")
+    elif isinstance(rows := decoded.rows, AgreementRows | CommitmentRows | StorageRows):
+        fields = ("provider", "provider_brp", "point_brp", "supplier", "brp")
         columns = {field: rows.columns[field].tolist() for field in fields if field in rows.columns}
     for record, names in enumerate(zip(*columns.values(), strict=True)):
         yield from ((record, *named) for named in zip(columns, names, strict=True) if named[1])
