@@ -16,8 +16,6 @@ PART_BYTES = 8_000_000
 _PARTS_SORTED_AT_ONCE = 4
 _MOST_RANGES = 64
 _SAMPLES_PER_RANGE = 16
-_ROW_BYTES = 32
-"""What sorting or grouping takes for a row, however narrow."""
 _POINTER_BYTES = 16
 """Each text has one, which polars leaves out of a frame's size."""
 
@@ -30,9 +28,7 @@ class _Piece(NamedTuple):
 
 
 def size_of(rows: pl.DataFrame) -> float:
-    return rows.estimated_size() + rows.height * (
-        _ROW_BYTES + _POINTER_BYTES * rows.dtypes.count(pl.String())
-    )
+    return rows.estimated_size() + _POINTER_BYTES * rows.height * rows.dtypes.count(pl.String())
 
 
 class DiskTable:

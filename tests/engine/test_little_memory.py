@@ -15,7 +15,7 @@ from flexmon.engine.facts import agreements, packed_names, points, steps
 from flexmon.engine.portfolios import order_book
 from flexmon.formats.containers import text
 from flexmon.formats.series import gathering
-from flexmon.settlement import grid
+from flexmon.settlement import grid, orders
 from flexmon.state import documents, long_blocks, pages, tables
 from tests.support.commands import file_flags, setting_flags
 from tests.support.random_market import random_market, random_record, some_rules
@@ -43,6 +43,7 @@ def leave_little_memory(monkeypatch):
         (packed_names, "_hashes_of", lambda names: np.array([hash(n) % 500 for n in names], int)),
         (agreements, "_LOOKED_AT_ONCE", 5),
         (long_blocks, "_BLOCK_ROWS", 2),
+        (orders, "_FEW_POOLS", 0),
         (documents, "OPEN_BYTES", 0),
         (order_book, "_FEW_ORDERS", 1),
         (columns, "_BATCH_ROWS", 3),

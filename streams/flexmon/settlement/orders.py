@@ -15,6 +15,7 @@ from flexmon.rules.settlement import Order
 
 POOL = ["period", "provider", "market", "direction"]
 POOL_TYPES = {"period": pl.Int64, **dict.fromkeys(POOL[1:], pl.String)}
+_FEW_POOLS = 20_000
 _SCHEMA = POOL_TYPES | {"energy_wh": pl.Int64, "price": pl.Int64, "id": pl.String}
 
 
@@ -54,7 +55,9 @@ class Orders:
         }
 
     def pools_among(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """The pools of these rows that have an order, each with a number and its `ordered_wh`."""
+        """The ordered pools, or at least those of these rows, with a number and `ordered_wh`."""
+        if len(self._pools) <= _FEW_POOLS:
+            return self._pools.head(_FEW_POOLS)
         return self._pools.matching(rows, POOL)
 
     def _standing(self, recomputation: Recomputation, periods: range) -> Iterator[tuple[Any, ...]]:

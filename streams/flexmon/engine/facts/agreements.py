@@ -178,14 +178,14 @@ class Agreements:
 
     def valid_in(self, points: Ints, periods: Ints, last_hours: Ints | int) -> ValidAgreements:
         """Find each period's valid agreements, as of `last_hours`, in which the periods expire."""
-        versions, hours = self.versions, np.broadcast_to(last_hours, len(points))
-        lowest = points.min(initial=points.max(initial=0))
+        versions, lowest = self.versions, points.min() if len(points) else 0
         edges = versions.key.searchsorted(np.arange(lowest, points.max(initial=0) + 2))
-        starts, counts = edges[points - lowest], np.diff(edges)[points - lowest]
+        starts, counts = edges[own := points - lowest], np.diff(edges)[own]
         if (counts == 1).all():
-            stands, valid = self._judged(starts, periods, hours)
-            rows = np.flatnonzero(valid)
-            return ValidAgreements(versions, stands, rows, starts if valid.all() else starts[rows])
+            stands, valid = self._judged(starts, periods, last_hours)
+            if valid.all():
+                return ValidAgreements(versions, stands, np.arange(len(points)), starts)
+        hours = np.broadcast_to(last_hours, len(points))
         has_any, pairs = np.zeros(len(points), bool), []
         for some in runs(np.cumsum(counts) // _LOOKED_AT_ONCE):
             rows = np.repeat(np.arange(some.start, some.stop), counts[some])
@@ -209,7 +209,7 @@ class Agreements:
     def _rows_of(self, points: Ints) -> Ints:
         return ranges(self.versions.key.searchsorted(points), self.counts(points))
 
-    def _judged(self, found: Ints, periods: Ints, hours: Ints) -> tuple[Flags, Flags]:
+    def _judged(self, found: Ints, periods: Ints, hours: Ints | int) -> tuple[Flags, Flags]:
         """Whether each version is the one that stands in its hour, and whether it is valid too."""
         held = self.versions
         stands = (held.from_hour[found] <= hours) & (hours < held.until_hour[found])

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from flexmon.columns import Flags, Ints, runs, sums_by
+from flexmon.columns import Flags, Ints, distinct, runs, sums_by
 from flexmon.engine.facts.admission import PeriodWrites
 from flexmon.engine.facts.facts import Facts
 from flexmon.records import limits
@@ -48,10 +48,11 @@ def _too_many_samples(facts: Facts, writes: PeriodWrites, faults: Faults) -> Non
 
 
 def _too_many_declarations(facts: Facts, writes: PeriodWrites, faults: Faults) -> None:
-    keys, period = np.unique(writes.keys, return_inverse=True)
-    stored, most = facts.declarations.get_all(keys), limits.DECLARATIONS_PER_PERIOD
-    counts = np.bincount(keys.searchsorted(stored.key), minlength=len(keys))
-    crowded = np.flatnonzero(_may_pass(most, counts, period, np.ones(len(period), np.int64)))
+    stored, most = facts.declarations.get_all(distinct(writes.keys)), limits.DECLARATIONS_PER_PERIOD
+    both = np.sort(np.append(stored.key, writes.keys), kind="stable")
+    if not len(too_many := both[most:][both[most:] == both[: max(len(both) - most, 0)]]):
+        return
+    crowded = np.flatnonzero(np.isin(writes.keys, too_many))
     known = defaultdict[int, set[tuple[object, ...]]](set)
     stored = stored.take(np.isin(stored.key, writes.keys[crowded]))
     for key, *identity in zip(
