@@ -28,6 +28,7 @@ from flexmon.state.tables import Tables
 _EXPIRED_PAGES_AT_ONCE = 128
 _EXPIRED_SEGMENTS_AT_ONCE = 16
 _INSTANTS_AT_ONCE = 2_000_000
+_DECLARED_AT_ONCE = 20_000
 BULK_AT_ONCE = 32_000_000
 """The bytes of bulky declarations that are read together. Their results take a few times that."""
 
@@ -70,8 +71,14 @@ class Facts:
         return runs(self._bulk_ahead(keys) // BULK_AT_ONCE)
 
     def fit_at_once(self, keys: Ints) -> Flags:
-        """The first slice, and every later period that does not rest on bulky declarations."""
+        """The first slice, and every later period that does not rest on bulky declarations.
+
+        Of declared periods it takes only so many, since each has results of several kilobytes.
+        """
         fits: Flags = (self._bulk_ahead(keys) < BULK_AT_ONCE) | (self._bulk(keys) == 0)
+        if len(keys) > _DECLARED_AT_ONCE:
+            is_declared = self.totals.flags("was_declared", keys)
+            fits &= ~is_declared | (np.cumsum(is_declared) <= _DECLARED_AT_ONCE)
         return fits
 
     def declared_sums(self, totals: Totals, sums: Callable[[Declared], Sequence[Ints]]) -> Ints:

@@ -77,9 +77,8 @@ class Room:
         self._count_points()
         # A job's files are its user's own, and its agreements may be read last.
         is_trusted = decoded.input is AGREEMENTS or decoded.batch.source.file is not None
-        most = (
-            limits.POINTS if is_trusted else limits.POINTS_WITHOUT_AGREEMENT
-        ) // self._partitions
+        in_all = limits.POINTS if is_trusted else limits.POINTS_WITHOUT_AGREEMENT
+        most = in_all // self._partitions
         taken, refused = self._taken.copy(), set()
         for point in filter(new.__contains__, dict.fromkeys(decoded.keys)):
             if taken[home := self._home_of(point)] + _weight(point) <= most:

@@ -78,12 +78,10 @@ class OrderBook:
     def first_step(self, decoded: Decoded) -> int:
         if not self._has_bulky:
             return len(decoded.keys)
-        seen: set[Address] = set()
-        spent = 0
-        for record, address in enumerate(
-            zip(decoded.rows.period.tolist(), decoded.keys, strict=True)
-        ):
-            reached = {(address[0] + step, address[1]) for step in (-1, 0, 1)} - seen
+        seen, spent = set[Address](), 0
+        addresses = zip(decoded.rows.period.tolist(), decoded.keys, strict=True)
+        for record, (period, provider) in enumerate(addresses):
+            reached = {(period + step, provider) for step in (-1, 0, 1)} - seen
             seen |= reached
             spent += sum(map(self._bulky.bytes_to_open, reached))
             if record and spent > documents.OPEN_BYTES:
@@ -92,28 +90,23 @@ class OrderBook:
 
     def ingest(self, decoded: Decoded) -> tuple[Iterable[Address], Faults]:
         """Gives the periods that have changed, and the orders that are past the limit."""
-        rows, faults = decoded.rows, Faults()
+        rows, faults, is_limited = decoded.rows, Faults(), decoded.batch.edition > Edition.FIRST
         assert isinstance(rows, Orders)
         places = rows.period, rows.market, rows.direction, rows.id, rows.is_ramp
         contents = rows.energy_wh, rows.price, decoded.batch.stamps, ~rows.is_withdrawal
         columns: tuple[Any, ...] = (*places, *contents)
         each = zip(decoded.keys, *(column.tolist() for column in columns), strict=True)
         for record, (provider, period, market, direction, id_, is_ramp, *own) in enumerate(each):
-            address, pool, (energy_wh, price, *more) = (
-                (period, provider),
-                pool_name(market, direction),
-                own,
-            )
-            if decoded.batch.edition > Edition.FIRST and not _has_room(
-                self._open(address), pool, id_
-            ):
+            address, pool = (period, provider), pool_name(market, direction)
+            if is_limited and not _has_room(self._open(address), pool, id_):
                 faults[record] = (
                     f"id: {format_time(period * PERIOD_SECONDS)} has reached the limit of "
                     f"{limits.ORDERS_PER_PERIOD:,} orders for one provider; "
                     "reuse an id to replace one"
                 )
                 continue
-            order = StoredOrder(energy_wh, None if price == NOT_GIVEN else price, *more)
+            energy_wh, price, stamp, stands = own
+            order = StoredOrder(energy_wh, None if price == NOT_GIVEN else price, stamp, stands)
             self._put(address, pool, id_, order, is_ramp)
         self._periods.note_growth(len(rows) * _ORDER_BYTES)
         changed, self._changed = self._changed, {}
