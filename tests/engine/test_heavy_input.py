@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import pytest
 
+from flexmon.engine.facts import facts
 from flexmon.engine.verdicts import carried, stage
 from flexmon.records import limits
 from tests.support.records import (
@@ -57,6 +58,24 @@ def test_declarations_of_a_period(simulate, monkeypatch, at_once):
     assert list(found) == [3]
     assert "reached the limit of 3 declarations" in found[3]
     assert simulation.outputs()["validations"][key(0)]["declared_kwh"] == -7
+
+
+def test_declared_periods_that_are_too_many_at_once_take_turns(simulate, monkeypatch):
+    points = [f"P{n}" for n in range(7)]
+    records = [steady(n, 40 - 4 * n, point=point) for point in points for n in range(3)]
+    records += [declaration(n, -1, point=point) for point in points for n in (1, 2)]
+    monkeypatch.setattr(facts, "_DECLARED_AT_ONCE", 3)
+    simulation = simulate()
+    for record in records:
+        simulation.produce(*record)
+    for topic in ("telemetry", "activations"):
+        simulation.feed(0, topic)
+    simulation.checkpoint(0)
+    assert len(simulation.events("validations")) == 3
+    found = simulation.run()["validations"]
+    assert {k: event["delivered_kwh"] for k, event in found.items()} == {
+        key(n, point): -1 for point in points for n in (1, 2)
+    }
 
 
 def test_made_up_ids_cannot_lock_out_a_point_that_has_an_agreement(simulate, monkeypatch):

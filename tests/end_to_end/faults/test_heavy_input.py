@@ -24,6 +24,7 @@ from tests.support.records import (
     key_of,
     order,
     price,
+    reading,
     sample,
     steady,
     telemetry,
@@ -257,6 +258,16 @@ async def test_more_than_a_million_ids_from_one_writer(deployment, recently, tmp
     await deployment.produce(steady(1, 4, start=recently))
     await assert_survived(deployment, worker, 1_200_001, rejected=sent - 1_199_999)
     assert_job_survives(deployment, "explain", *key(1, start=recently).split("|"))
+
+
+async def test_a_million_points_declare_to_one_worker(deployment):
+    deployment.partitions = 8
+    await deployment.create_topics()
+    worker = deployment.ready_worker("--checkpoint-seconds=2", "--tick-seconds=5")
+    points = (f"{n:0>64}" for n in range(1_000_000))
+    records = (r for p in points for r in (declaration(0, -1, point=p), reading(0, 9, point=p)))
+    await assert_survived(deployment, worker, await asyncio.to_thread(flood, deployment, records))
+    assert metrics(worker)["flexmon_verdicts", "unverifiable"] == 1_000_000
 
 
 async def test_a_million_points_declare_and_fall_silent_in_one_hour(deployment, tmp_path):

@@ -28,7 +28,7 @@ from flexmon.state.tables import Tables
 _EXPIRED_PAGES_AT_ONCE = 128
 _EXPIRED_SEGMENTS_AT_ONCE = 16
 _INSTANTS_AT_ONCE = 2_000_000
-_DECLARED_AT_ONCE = 20_000
+_DECLARED_AT_ONCE = 15_000
 BULK_AT_ONCE = 32_000_000
 """The bytes of bulky declarations that are read together. Their results take a few times that."""
 

@@ -15,7 +15,7 @@ from flexmon.records.points import Coded, warn_of_wrong_eics
 from flexmon.state.keys import MAX_POINTS
 from flexmon.state.tables import Tables
 
-_NAMES_PER_BLOCK, _PACKED_FROM = 4096, 131_072
+_NAMES_PER_BLOCK, _PACKED_FROM = 4096, 110_000
 
 
 class Points:
