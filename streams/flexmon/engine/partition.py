@@ -38,6 +38,7 @@ PUBLISHES_PER_CHECKPOINT = 1000
 """Bounds the revisions that a crashed owner can have used without saving them."""
 _BURST_PERIODS = 1000
 _DIRTY_PAGES = 2000
+_CACHED_POINTS = 30_000
 _BACKLOG_MS = 5000
 
 
@@ -200,6 +201,8 @@ class Partition:
         if not self.has_unassessed:
             self._facts.expire(now_ms)
         # 6. Save.
+        if len(self._facts.points.names) > _CACHED_POINTS:
+            self._tables.keep_little()
         self._publishes_since_checkpoint, self.in_burst = 0, False
         self._stop_republishing_if_caught_up()
         state = self._state(closed=closing and not self._republish_until)

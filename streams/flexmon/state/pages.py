@@ -105,14 +105,15 @@ class PagedTable(Generic[T]):
         starts, ends = self._bounds(pages)
         return self._keys[ranges(starts, ends - starts)]
 
-    def save(self) -> None:
+    def save(self, *, keeps_little: bool = False) -> None:
         """Write the changed pages, then drop the least recently used ones from memory."""
         dirty = sorted(self._dirty)
         for start in range(0, len(dirty), _WRITTEN_AT_ONCE):
             self._write(dirty[start : start + _WRITTEN_AT_ONCE])
         self._dirty.clear()
-        if self._used + len(self._last_use) * _PAGE_OVERHEAD_ROWS > RESIDENT_ROWS:
-            self._evict()
+        most_rows = RESIDENT_ROWS // 10 if keeps_little else RESIDENT_ROWS
+        if self._used + len(self._last_use) * _PAGE_OVERHEAD_ROWS > most_rows:
+            self._evict(most_rows)
 
     def _write(self, pages: list[int]) -> None:
         starts, ends = self._bounds(pages)
@@ -127,10 +128,10 @@ class PagedTable(Generic[T]):
                 self._store.delete(self._name(page))
             start = end
 
-    def _evict(self) -> None:
+    def _evict(self, most_rows: int) -> None:
         recent = sorted(self._last_use, key=self._last_use.__getitem__, reverse=True)
         starts, ends = self._bounds(recent)
-        fits = np.cumsum(ends - starts + _PAGE_OVERHEAD_ROWS) <= RESIDENT_ROWS * 0.9
+        fits = np.cumsum(ends - starts + _PAGE_OVERHEAD_ROWS) <= most_rows * 0.9
         kept = np.sort(ranges(starts[fits], (ends - starts)[fits]), kind="stable")
         self._last_use = {page: self._last_use[page] for page in recent[: fits.sum()]}
         self._hold_only(self._rows.take(self._places[kept]))

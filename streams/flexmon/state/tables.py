@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from flexmon import host
 from flexmon.columns import Ints
 from flexmon.state.blocks import Keyed
 from flexmon.state.documents import Documents
@@ -22,6 +23,7 @@ class Tables:
 
     def __init__(self, store: Store) -> None:
         self.store, self.unsaved_rows = store, UNSAVED_ROWS
+        self._keeps_little = False
         self._folders: set[str] = set()
         self._paged: list[PagedTable[Any]] = []
         self._expiring: list[PagedTable[Any] | ListTable[Any]] = []
@@ -64,6 +66,12 @@ class Tables:
         self.on_save(table.save, is_full=lambda: table.is_full)
         return table
 
+    def keep_little(self) -> None:
+        """For a partition with so many points that an hour of them would not stay in memory."""
+        if not self._keeps_little:
+            self._keeps_little, self.unsaved_rows = True, self.unsaved_rows // 2
+            host.prefer_memory_to_speed()
+
     def on_save(self, save: Callable[[], None], is_full: Callable[[], bool] = bool) -> None:
         """Register state that lays out its own blocks."""
         self._saves.append(save)
@@ -87,7 +95,7 @@ class Tables:
         for save in self._saves:
             save()
         for table in self._paged:
-            table.save()
+            table.save(keeps_little=self._keeps_little)
 
     def changelog(self, head: Head) -> list[ChangelogRecord]:
         """Save everything, and give the changelog records of a checkpoint. The head is the last."""
