@@ -227,3 +227,13 @@ def test_the_summary_of_many_series_in_many_chunks(convert, saved, monkeypatch, 
     said = " ".join((done.stdout + done.stderr).split())
     assert said.count("it overlaps") == 1
     assert f"it overlaps {files[0]} for 'P5' and 9 more, from {at(9)} to {at(9)}" in said
+
+
+def test_a_large_chunk_is_cut_only_between_rows(monkeypatch):
+    monkeypatch.setattr(text, "_CHUNK_BYTES", 3)
+    parts = text.Lines(7, 5, b'a,b,c\n"one,\ntwo"\nd\ne,f,g\n').of_usual_size()
+    assert [(part.first_number, part.data) for part in parts] == [
+        (7, b"a,b,c\n"),
+        (8, b'"one,\ntwo"\n'),
+        (10, b"d\ne,f,g\n"),
+    ]
