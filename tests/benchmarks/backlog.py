@@ -35,7 +35,8 @@ class EnergyCheck:
             # A last sample may hold into the period that follows.
             if (row := self._rows.get(event["period_start"])) is not None:
                 point = int(event["metering_point"][-10:])
-                self._found[row, point] = round(event["telemetry_kwh"] * 1000)
+                kwh = event["telemetry_kwh"]  # A reading may be read before its telemetry.
+                self._found[row, point] = -1 if kwh is None else round(kwh * 1000)
         return self
 
     def verify(self):
