@@ -123,6 +123,12 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     return shifts + np.arange(len(shifts))
 
 
+def matches(ordered: Ints, values: Ints) -> Ints:
+    """The places in `ordered` that hold each of the values in turn."""
+    starts = ordered.searchsorted(values)
+    return ranges(starts, ordered.searchsorted(values, "right") - starts)
+
+
 def distinct(values: Ints) -> Ints:
     """The distinct values, sorted. It is quick for values that come in runs or nearly in order."""
     ordered = np.sort(values[run_starts(values)], kind="stable")

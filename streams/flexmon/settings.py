@@ -253,6 +253,9 @@ class Worker(Struct, frozen=True):
     processes: Annotated[
         int, Meta(ge=1, le=256, description="processes that share the work, behind the one port")
     ] = 1
+    memory_mb: Annotated[
+        int, Meta(ge=400, le=1_000_000, description="megabytes of memory for each process")
+    ] = 1000
     checkpoint_seconds: Annotated[
         float, Meta(ge=0.05, le=600, description="time between checkpoints")
     ] = 2.0

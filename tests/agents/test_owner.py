@@ -7,11 +7,13 @@ from types import SimpleNamespace
 
 import pytest
 
+from flexmon.agents.memory_budget import MemoryBudget
 from flexmon.agents.metrics import Metrics
 from flexmon.agents.own_clock import OwnClock
 from flexmon.agents.owner import OwnerContext, PartitionOwner
 from flexmon.engine.facts import agreement_sweep
 from flexmon.errors import CannotRun
+from flexmon.records.outgoing import Outgoing
 from flexmon.settings import Rules, Worker
 from flexmon.topics.outages import Outage
 from tests.support.kafka import eventually
@@ -22,7 +24,7 @@ from tests.support.records import START, agreement, declaration, encoded, ms, re
 class Running:
     """One owner in its `run`, whose deliveries can be held up."""
 
-    def __init__(self, directory, **settings):
+    def __init__(self, directory, budget=None, **settings):
         self.logs, self.sought, self.may_deliver = Logs(), [], asyncio.Event()
         self.may_deliver.set()
         self.failure, self.is_closing, self.may_close = None, asyncio.Event(), asyncio.Event()
@@ -37,6 +39,7 @@ class Running:
             rules=Rules(),
             worker=Worker(**{"checkpoint_seconds": 600} | settings),
             own_clock=OwnClock(START.timestamp, steady=int),
+            budget=budget or MemoryBudget(1_000_000),
         )
         self.owner = PartitionOwner(context, 0)
 
@@ -102,6 +105,32 @@ async def test_input_that_comes_during_a_checkpoint_is_left_to_the_next(tmp_path
         running.may_deliver.set()
         await checkpoint
         assert running.logs.acked[READINGS] == running.saved_head["offsets"]["meter-readings"] == 1
+
+
+async def test_while_memory_is_short_an_agent_goes_on_only_once_its_batch_is_saved(tmp_path):
+    async with Running(tmp_path, MemoryBudget(400)) as running:
+        running.may_deliver.clear()
+        sending = asyncio.create_task(running.send(*reading(0, 1)))
+        assert not (await asyncio.wait([sending], timeout=0.1))[0]
+        running.may_deliver.set()
+        await sending
+        assert running.logs.acked[READINGS] == 1
+
+
+@pytest.mark.parametrize(
+    ("megabytes", "size", "waits"), [(400, 40, 1), (400, 1, 0), (10**6, 40, 0)]
+)
+async def test_a_partition_waits_for_others_large_writes_only_while_memory_is_short(
+    tmp_path, megabytes, size, waits
+):
+    async with Running(tmp_path, budget := MemoryBudget(megabytes)) as running:
+        with budget.sending([Outgoing("state", 1, [b"a", b"b"], [bytes(size * 10**6), None])]):
+            steps = running.send(*reading(0, 1)), running.owner.checkpoint()
+            tasks = list(map(asyncio.create_task, steps))
+            _, waiting = await asyncio.wait(tasks, timeout=0.2 if waits else 60)
+            assert len(waiting) == 2 * waits
+        await asyncio.gather(*tasks)
+    assert running.logs.acked[READINGS] == 1
 
 
 async def test_time_alone_brings_a_checkpoint(tmp_path):

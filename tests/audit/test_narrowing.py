@@ -229,7 +229,7 @@ def test_another_rulebook_may_find_other_periods_in_a_record(audited):
 
 
 def test_a_point_that_a_full_partition_refused_stays_out(audited, monkeypatch):
-    monkeypatch.setattr(limits, "POINTS_WITHOUT_AGREEMENT", 1)
+    monkeypatch.setattr(limits, "POINTS_WITHOUT_AGREEMENT", 8)
     simulation = audited(now=START)
     live(simulation, [0], "Q")
     live(simulation, [100], "P")
@@ -249,7 +249,7 @@ def test_a_party_that_a_full_partition_refused_stays_out(audited, monkeypatch):
 
 
 def test_the_agreements_of_other_points_use_up_the_room(audited, monkeypatch):
-    monkeypatch.setattr(limits, "AGREEMENTS", 1)
+    monkeypatch.setattr(limits, "AGREEMENTS", 8)
     simulation = audited(now=START)
     send(simulation, 0, build.agreement(point="Q"), build.agreement(), declaration(0, -1))
     simulation.settle()

@@ -13,6 +13,7 @@ from tests.support.bulky import make_bulky
 from tests.support.histories import assert_revisions_grow
 from tests.support.records import START, at, declaration, key, reading, sample, steady, telemetry
 from tests.support.reference import ALWAYS, NEVER, QUARTER, Reference, comparable
+from tests.support.short_memory import make_memory_short
 from tests.support.simulation import BOUNDARIES, CONSUMED, INPUTS
 
 
@@ -41,6 +42,8 @@ def test_nothing_is_lost_or_counted_twice(simulate, tmp_path, monkeypatch, ruleb
         monkeypatch.setattr(store, "_PART_BYTES", 150)
     if seed % 3 == 0:  # Everything is a burst, so validations go out ahead of the rest.
         monkeypatch.setattr(partition, "_BURST_PERIODS", 0)
+    if seed % 5 > 2:
+        make_memory_short(monkeypatch)
     if seed % 4 > 1:
         make_bulky(monkeypatch, usual_rows=seed % 2)
     chance, expected = random.Random(seed), Counter()

@@ -79,8 +79,9 @@ def test_declared_periods_that_are_too_many_at_once_take_turns(simulate, monkeyp
 
 
 def test_made_up_ids_cannot_lock_out_a_point_that_has_an_agreement(simulate, monkeypatch):
-    monkeypatch.setattr(limits, "POINTS_WITHOUT_AGREEMENT", 2)
-    monkeypatch.setattr(limits, "POINTS", 3)
+    # Even an only partition gets just an eighth.
+    monkeypatch.setattr(limits, "POINTS_WITHOUT_AGREEMENT", 2 * 8)
+    monkeypatch.setattr(limits, "POINTS", 3 * 8)
     simulation = simulate()
     simulation.run(*(steady(0, 4, point=point) for point in ("a", "b", "c", "a")))
     simulation.run(agreement(point="real"), agreement(point="one too many"))

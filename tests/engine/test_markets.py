@@ -6,8 +6,6 @@ from datetime import timedelta
 
 import pytest
 
-from flexmon import host
-from flexmon.engine import partition
 from flexmon.engine.facts import agreement_sweep
 from flexmon.state import pages
 from tests.support.bulky import make_bulky
@@ -17,6 +15,7 @@ from tests.support.market import comparable
 from tests.support.random_market import random_market, some_rules
 from tests.support.records import DEADLINE, START, iso
 from tests.support.schemas import assert_valid
+from tests.support.short_memory import make_memory_short
 from tests.support.simulation import BOUNDARIES, CONSUMED, OUTPUTS
 
 
@@ -24,9 +23,9 @@ from tests.support.simulation import BOUNDARIES, CONSUMED, OUTPUTS
 def test_any_batches_partitions_and_crashes(simulate, tmp_path, monkeypatch, seed):
     if seed % 5 > 1:
         monkeypatch.setattr(pages, "RESIDENT_ROWS", 25)
-        monkeypatch.setattr(partition, "_CACHED_POINTS", 1)
-        monkeypatch.setattr(host, "prefer_memory_to_speed", lambda: None)
         monkeypatch.setattr(agreement_sweep, "_PAGES_AT_ONCE", 1)
+    if seed % 5 > 2:
+        make_memory_short(monkeypatch)
     if seed % 7 > 3:
         make_bulky(monkeypatch, usual_rows=seed % 2)
     chance, (settings, market) = random.Random(seed), some_rules(seed)

@@ -68,16 +68,16 @@ def test_agreements_of_a_point(run, monkeypatch):
 
 
 def test_agreements_of_a_partition(run, monkeypatch):
-    monkeypatch.setattr(limits, "AGREEMENTS", 2)
+    monkeypatch.setattr(limits, "AGREEMENTS", 2 * 8)
     _, found = run(*(agreement(point=point) for point in "PQRP"))
     assert found == {
         2: "record: its partition has reached the limit of 2 agreements, changes included"
     }
 
 
-@pytest.mark.parametrize("limit", ["AGREEMENTS", "AGREEMENTS_PER_POINT"])
+@pytest.mark.parametrize("limit", [("AGREEMENTS", 3 * 8), ("AGREEMENTS_PER_POINT", 3)])
 def test_sending_the_same_agreements_every_hour_uses_no_room(simulate, monkeypatch, limit):
-    monkeypatch.setattr(limits, limit, 3)
+    monkeypatch.setattr(limits, *limit)
     simulation = simulate()
     for end in (*[None] * 6, 2, 2, 2, 3, 3, 3, 4):
         found = simulation.run(during("A", 0, end), at=simulation.now + timedelta(hours=1))
@@ -138,7 +138,7 @@ def test_orders_of_a_period(run, monkeypatch, few):
 
 
 def test_an_id_that_is_not_ascii_counts_as_four_points(run, monkeypatch):
-    monkeypatch.setattr(limits, "POINTS_WITHOUT_AGREEMENT", 6)
+    monkeypatch.setattr(limits, "POINTS_WITHOUT_AGREEMENT", 6 * 8)
     _, found = run(*(steady(0, 4, point=point) for point in "aõäbc"))
     assert list(found) == [2, 4]
 

@@ -25,6 +25,7 @@ from tests.support.records import (
     without,
 )
 from tests.support.reference import ALWAYS, QUARTER, Reference, comparable
+from tests.support.short_memory import make_memory_short
 from tests.support.simulation import BOUNDARIES, CONSUMED
 
 RESULTS = ("energy", "validations", "imbalances")
@@ -105,6 +106,8 @@ def test_later_records_replace_earlier_ones(check, simulate, tmp_path, monkeypat
         monkeypatch.setattr(pages, "RESIDENT_ROWS", 1)
         monkeypatch.setattr(slots, "_SEGMENT_SAMPLES", 3)
         monkeypatch.setattr(recent_samples, "_MOST_ROWS", seed % 4)
+    if seed % 10 == 0:
+        make_memory_short(monkeypatch)
     # In two seeds of three, the boundary is also that of the rulebooks.
     settings = {"rulebook_2_from": at(4)} if seed % 3 else {}
     reference = Reference(second_from=START + 4 * QUARTER if settings else ALWAYS)

@@ -25,6 +25,7 @@ from tests.support.records import (
     telemetry,
     without,
 )
+from tests.support.short_memory import make_memory_short
 from tests.support.simulation import BOUNDARIES, CONSUMED
 
 EARLY = START - timedelta(hours=1)
@@ -55,6 +56,8 @@ def test_any_order_with_crashes_ends_as_the_files_do(
     check, simulate, tmp_path, monkeypatch, seed, rulebook
 ):
     monkeypatch.setattr(pages, "RESIDENT_ROWS", [60_000, 200][seed % 2])
+    if seed == 1:
+        make_memory_short(monkeypatch, rows=200)
     cases = [seeded.cases(fault, 1, seeded.simulated_load, seed)[0] for fault in seeded.FAULTS]
     records = [part for case in cases for record in case.records() for part in by_period(record)]
     chance, simulation = random.Random(seed), simulate(2, tmp_path, EARLY, rulebook=rulebook)

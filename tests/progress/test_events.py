@@ -1,5 +1,7 @@
 """The numbers in `progress`, its revisions, and its sums. The usual load is 100 kW."""
 
+import pytest
+
 from flexmon.agents.running_gauges import running_gauges
 from tests.support.histories import assert_revisions_grow
 from tests.support.records import (
@@ -16,10 +18,17 @@ from tests.support.records import (
 )
 from tests.support.running import history, idle, latest, play, ramp, second, timeline
 from tests.support.schemas import assert_valid
+from tests.support.short_memory import make_memory_short
 from tests.support.simulation import BOUNDARIES
 
 CUT = declaration(0, -10, market="afrr", ordered_at=at(0), provider="A")
 ENERGIES = "declared_kwh", "delivered_so_far_kwh", "projected_kwh"
+
+
+@pytest.fixture(autouse=True, params=["ample", "short"])
+def memory(request, monkeypatch):
+    if request.param == "short":
+        make_memory_short(monkeypatch, rows=1000)
 
 
 def test_a_third_of_the_way_through(simulate):

@@ -14,6 +14,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from flexmon.agents.clock import Clock
+from flexmon.agents.memory_budget import MemoryBudget
 from flexmon.agents.metrics import Metrics
 from flexmon.agents.own_clock import OwnClock
 from flexmon.agents.owner import OwnerContext, PartitionOwner
@@ -185,6 +186,7 @@ class Simulation:
             self.rules,
             self.worker,
             self.own_clock,
+            MemoryBudget(1_000_000),
         )
         owner = self.owners[number] = PartitionOwner(context, number)
         writer = SimpleNamespace()

@@ -2,6 +2,7 @@
 
 import struct
 import tracemalloc
+from functools import partial
 
 import pytest
 from aiokafka.record.default_records import DefaultRecordBatchBuilder
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from flexmon.errors import CannotRun
 from flexmon.records.packed import Packed
 from flexmon.topics.log import Log
+from flexmon.topics.record_batches import UNOPENED, spooled
 from flexmon.topics.unpacking import Unpacker
 
 CODECS = {"none": 0, "gzip": 1, "snappy": 2, "lz4": 3, "zstd": 4}
@@ -120,6 +122,24 @@ def test_a_large_batch_waits_until_it_may_stream():
     unpacker = Unpacker(Log("telemetry", 0), packed, 0, (), may_be_compacted=False)
     ends = [unpacker.next_part(may_stream=may)[0].end for may in (False, False, True, False)]
     assert ends == [1, 1, 2, 3]
+
+
+@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("most_bytes", [2_900_000, 3_100_000])
+def test_a_spooled_batch_is_read_only_within_its_limit(codec, most_bytes):
+    pairs = [(b"k", bytes([n]) * 30_000) for n in range(100)]
+    packed = batch(0, pairs, codec) + batch(100, [(None, b"next")])
+    unpacker, found = Unpacker(Log("telemetry", 0), packed, 7, (), may_be_compacted=False), []
+    unpacker.open_large = partial(spooled, most_bytes=most_bytes)
+    while not unpacker.is_done:
+        found.append(unpacker.next_part(may_stream=True))
+    offsets, _, values = zip(*records(fetched for fetched, _ in found), strict=True)
+    assert (offsets, values[-1]) == (tuple(range(7, 101)), b"next")
+    if most_bytes > 3_000_000:
+        assert list(values[:-1]) == [value for _, value in pairs[7:]]
+    else:
+        assert all(value is UNOPENED for value in values[:-1])
+    assert sum(size for _, size in found) >= 2_900_000
 
 
 def test_damage_and_compaction_are_named():

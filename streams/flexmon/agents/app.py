@@ -13,6 +13,7 @@ from flexmon.agents.assignment import Assignment
 from flexmon.agents.clock import Clock
 from flexmon.agents.doors.context import DoorContext
 from flexmon.agents.doors.keeper import Doorkeeper
+from flexmon.agents.memory_budget import MemoryBudget
 from flexmon.agents.metrics import ClockMetrics, Metrics
 from flexmon.agents.own_clock import OwnClock
 from flexmon.agents.owner import OwnerContext
@@ -67,6 +68,7 @@ class WorkerApp:
             rules=rules,
             worker=worker,
             own_clock=own_clock,
+            budget=MemoryBudget(worker.memory_mb),
         )
         self.stopping = False
 

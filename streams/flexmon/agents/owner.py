@@ -14,7 +14,9 @@ from typing import Any
 import numpy as np
 from faust import EventT
 
+from flexmon import host
 from flexmon.agents.checkpoint import make_durable
+from flexmon.agents.memory_budget import MemoryBudget
 from flexmon.agents.metrics import Metrics, PartitionStatus
 from flexmon.agents.own_clock import OwnClock
 from flexmon.agents.restore import restore, resume
@@ -55,6 +57,7 @@ class OwnerContext:
     rules: Rules
     worker: Worker
     own_clock: OwnClock
+    budget: MemoryBudget
 
 
 class PartitionOwner:
@@ -114,17 +117,21 @@ class PartitionOwner:
         if not self._context.worker.transactions:
             fetched = replace(fetched, stamped_by_broker=np.ones(len(fetched.values), bool))
         await self._note_skews(fetched)
-        while await self._wait_for_room(event):
+        is_taken = False
+        while await self._wait_for_room(event) and not is_taken:
             self._unsaved |= fetched.end > offsets[fetched.topic]
             now_ms = self._context.own_clock.earlier_now_ms()
             self._context.metrics.count_records(self.partition.ingest(fetched, now_ms))
-            if self.partition.is_full:
+            must_give_way = len(fetched.values) > 0 and self._context.budget.is_short
+            if self.partition.is_full or must_give_way:
                 self.has_room.clear()
-            if self.partition.is_full or self.partition.has_outputs:
+            if not self.has_room.is_set() or self.partition.has_outputs:
                 self._has_work.set()
-            if offsets[fetched.topic] >= fetched.end:
+            if is_taken := offsets[fetched.topic] >= fetched.end:
                 self._unacked[fetched.topic] = event
-                return
+                # While memory is short, the agent must not fill the next partition meanwhile.
+                if not must_give_way:
+                    return
             await asyncio.sleep(0)
 
     def rewind_if_ahead(self, watermark_ms: int, broker_ms: int) -> None:
@@ -177,13 +184,14 @@ class PartitionOwner:
         # A checkpoint amid a burst would hold up the verdicts of the other partitions.
         interval = self._context.worker.checkpoint_seconds * (2 if partition.in_burst else 1)
         due_in = self._checkpointed_at + interval - time.monotonic()
-        if partition.is_full or partition.is_behind or (due_in <= 0 and self._unsaved):
+        is_full = partition.is_full or not self.has_room.is_set()
+        if is_full or partition.is_behind or (due_in <= 0 and self._unsaved):
             await self.checkpoint()
         elif due_in <= 0:
             self._checkpointed_at = time.monotonic()
             await _ack(self._unacked)
         elif partition.has_outputs:
-            await self.flush()
+            await (self.checkpoint() if self._context.budget.is_short else self.flush())
         else:
             self._has_work.clear()
             with suppress(TimeoutError):
@@ -192,9 +200,11 @@ class PartitionOwner:
 
     async def flush(self) -> None:
         """Deliver the events that need not wait for a checkpoint."""
-        await self._deliver(self.partition.outputs())
+        with self._context.budget.sending(outputs := self.partition.outputs()):
+            await self._deliver(outputs)
 
     async def checkpoint(self, *, closing: bool = False) -> None:
+        await self._context.budget.turn()
         await self._make_durable(self.partition.checkpoint(closing=closing))
 
     async def _make_durable(self, checkpoint: Checkpoint) -> None:
@@ -206,10 +216,28 @@ class PartitionOwner:
         if not self.partition.is_behind:  # An acked tick means that its results are out.
             included, self._unacked = self._unacked, {}
         self._unsaved = self._is_held_up = False
+        # While memory is short, a partition that waits for Kafka must hold nothing more.
+        if is_short := self._free_memory_if_short():
+            self.has_room.clear()
+        else:
+            self._take_input()
+        with self._context.budget.sending([*checkpoint.outputs, *checkpoint.state]):
+            await make_durable(checkpoint, self._deliver, self._store, partial(_ack, included))
+        if is_short:
+            self._take_input()
+        self._checkpointed_at = time.monotonic()
+
+    def _free_memory_if_short(self) -> bool:
+        """Tells whether memory is short even so."""
+        if not self._context.budget.is_short:
+            return False
+        self.partition.drop_caches()
+        host.release_memory()
+        return self._context.budget.is_short
+
+    def _take_input(self) -> None:
         if not self.partition.has_unassessed:
             self.has_room.set()
-        await make_durable(checkpoint, self._deliver, self._store, partial(_ack, included))
-        self._checkpointed_at = time.monotonic()
 
     async def _deliver(self, outgoing: Sequence[Outgoing]) -> int:
         last_offset = await self._writer.deliver(outgoing)
@@ -221,6 +249,7 @@ class PartitionOwner:
 
         The worker's other partitions share the agent, so it does not wait long for this one.
         """
+        await self._context.budget.turn()
         if not self.has_room.is_set():
             try:
                 await asyncio.wait_for(self.has_room.wait(), _ROOM_SECONDS * (not self._is_held_up))

@@ -88,7 +88,8 @@ class Gate:
     ) -> Faults:
         """No reason depends on what another provider holds, or on whether the point exists."""
         own_points, faults = self.holdings.points(provider), Faults()
-        foreign = set(filterfalse(own_points.__contains__, set(decoded.keys)))
+        self.holdings.look_up(named := set(decoded.keys))
+        foreign = set(filterfalse(own_points.__contains__, named))
         for record, point in enumerate(decoded.keys) if foreign else ():
             if point in foreign:
                 faults[record] = "metering_point: you have no agreement for this point"

@@ -1,14 +1,13 @@
 """Which provider holds which point when. To *hold* a point is to have an agreement for it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import filterfalse
 from threading import Lock
 from typing import NamedTuple
 
-import numpy as np
-
-from flexmon.columns import Ints, distinct
+from flexmon.columns import Ints, distinct, runs
 from flexmon.engine.facts.room import Headcount
 from flexmon.records.decode import decode
 from flexmon.records.editions import EditionEnds
@@ -74,17 +73,26 @@ class Holdings:
         """Those that it holds at any time."""
         return _Held(self, provider)
 
+    def look_up(self, points: Iterable[str]) -> None:
+        """Have these points at hand, which is far quicker than to ask for each in turn."""
+        if wanted := set(filterfalse(self._at_hand.__contains__, points)):
+            self._read(list(wanted))
+
     def _of_point(self, point: str) -> tuple[Holding, ...]:
-        if (found := self._at_hand.get(point)) is not None:
-            return found
+        found = self._at_hand.get(point)
+        return self._read([point])[point] if found is None else found
+
+    def _read(self, points: list[str]) -> dict[str, tuple[Holding, ...]]:
         with self._lock:
-            if (number := self._all.points.find(point)) is None:
-                return ()
+            numbers = self._all.points.foreseen(points)
+            own = self._all.agreements.current_of(numbers)
+            each = list(map(Holding, own.provider, own.first.tolist(), own.end.tolist()))
+            held = {int(own.key[run.start]): tuple(each[run]) for run in runs(own.key)}
+            found = {p: held.get(n, ()) for p, n in zip(points, numbers.tolist(), strict=True)}
             if len(self._at_hand) > _POINTS_AT_HAND:
                 self._at_hand = {}
-            own = self._all.agreements.current_of(np.array([number]))
-            found = tuple(map(Holding, own.provider, own.first.tolist(), own.end.tolist()))
-            return self._at_hand.setdefault(point, found)
+            self._at_hand.update(found)
+            return found
 
     def _numbers_of(self, provider: str) -> Ints:
         with self._lock:
@@ -110,4 +118,6 @@ class _Held(Collection[str]):
         return len(self.holdings._numbers_of(self.provider))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.holdings._all.points.name(self.holdings._numbers_of(self.provider)))
+        numbers = self.holdings._numbers_of(self.provider)
+        with self.holdings._lock:
+            return iter(self.holdings._all.points.name(numbers))

@@ -191,4 +191,4 @@ class Ingestion:
 
     def _send(self, group: Outgoing) -> None:
         self.waiting.append(group)
-        self._waiting_bytes += sum(len(value or b"") for value in group.values)
+        self._waiting_bytes += group.value_bytes

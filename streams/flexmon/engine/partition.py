@@ -38,7 +38,8 @@ PUBLISHES_PER_CHECKPOINT = 1000
 """Bounds the revisions that a crashed owner can have used without saving them."""
 _BURST_PERIODS = 1000
 _DIRTY_PAGES = 2000
-_CACHED_POINTS = 30_000
+_MANY_POINTS = 250_000
+"""With more than this in all partitions, their ids are worth packing when memory is short."""
 _BACKLOG_MS = 5000
 
 
@@ -201,12 +202,16 @@ class Partition:
         if not self.has_unassessed:
             self._facts.expire(now_ms)
         # 6. Save.
-        if len(self._facts.points.names) > _CACHED_POINTS:
-            self._tables.keep_little()
         self._publishes_since_checkpoint, self.in_burst = 0, False
         self._stop_republishing_if_caught_up()
         state = self._state(closed=closing and not self._republish_until)
         return Checkpoint(outputs, [*with_state, state])
+
+    def drop_caches(self) -> None:
+        """Free all the memory that can be freed. Call it right after `checkpoint`."""
+        self._tables.drop_caches()
+        if len((points := self._facts.points).names) * self.head.partitions > _MANY_POINTS:
+            points.pack()
 
     def _mark_due(self, now_ms: int, waited: Ints) -> None:
         self._dirty.add(np.array(self.head.unfinished, np.int64))

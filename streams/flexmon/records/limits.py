@@ -3,6 +3,8 @@
 from flexmon.rules.periods import DAY_SECONDS, HOUR_SECONDS, PERIODS_PER_HOUR, SLOT_SECONDS
 
 RECORD_BYTES = 1_000_000
+DOOR_BATCH_BYTES = 64_000_000
+"""One of Kafka's batches on a provider's own topic, once it is unpacked."""
 POINT_CHARACTERS = 64
 TEXT_CHARACTERS = 256
 POWER_KW = 2_000_000
@@ -26,7 +28,8 @@ PARTIES = 1000
 """The names in one partition that can get a statement: providers, BRPs and suppliers."""
 STORAGE_ROWS = 100_000
 
-# These are divided equally among the partitions.
+FEWEST_SHARES = 8
+"""The next limits are shared out among the partitions, and none gets more than one share in 8."""
 AGREEMENTS = 2_000_000
 POINTS = 1_500_000
 POINTS_WITHOUT_AGREEMENT = 1_200_000

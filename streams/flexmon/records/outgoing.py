@@ -25,6 +25,10 @@ class Outgoing:
     def log(self) -> tuple[str, int]:
         return self.topic, self.partition
 
+    @property
+    def value_bytes(self) -> int:
+        return sum(map(len, filter(None, self.values)))
+
 
 def joined(groups: Iterable[Outgoing]) -> list[Outgoing]:
     """One group for each partition. Either all of its groups have origins, or none."""

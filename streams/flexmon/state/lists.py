@@ -5,7 +5,7 @@ from typing import Generic
 
 import numpy as np
 
-from flexmon.columns import Ints, distinct, ranges, run_lengths, run_starts
+from flexmon.columns import Ints, distinct, matches, run_lengths, run_starts
 from flexmon.state.blocks import Keyed
 from flexmon.state.pages import PagedTable, T
 from flexmon.state.store import Store
@@ -46,6 +46,10 @@ class ListTable(Generic[T]):
         """The size of each key's list if it is bulky, and otherwise 0."""
         return self._bulky.get(keys).size if self.has_bulky else np.zeros(len(keys), np.int64)
 
+    def leading(self, keys: Ints, most_rows: int) -> int:
+        """As a paged table's. Bulky lists take no room in a page."""
+        return self._usual.leading(keys, most_rows)
+
     def get_all(self, keys: Ints) -> T:
         """Every row of these keys, in the keys' order."""
         if not len(bulky := self._bulky_among(keys)):
@@ -53,8 +57,7 @@ class ListTable(Generic[T]):
         usual = self._usual.get_all(distinct(keys))
         rows = usual.concat([usual, usual.from_blocks(list(map(self._block, bulky.tolist())))])
         order = np.argsort(rows.key, kind="stable")
-        starts, ends = (rows.key[order].searchsorted(keys, side) for side in ("left", "right"))
-        return rows.take(order[ranges(starts, ends - starts)])
+        return rows.take(order[matches(rows.key[order], keys)])
 
     def replace(self, keys: Ints, rows: T | None = None) -> None:
         """Replace the lists of these keys. The rows of each key must be next to each other."""

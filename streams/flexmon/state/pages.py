@@ -1,12 +1,12 @@
 """A keyed table that lives on disk in pages, with the pages in use held in memory."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from flexmon.columns import Flags, Ints, distinct, ranges
+from flexmon.columns import Flags, Ints, distinct, matches, ranges, run_starts, runs
 from flexmon.state.blocks import Keyed
 from flexmon.state.keys import PAGE_BITS
 from flexmon.state.store import NEVER, Store
@@ -17,7 +17,11 @@ RESIDENT_ROWS = 60_000
 """Rows that stay in memory after a save."""
 _PAGE_OVERHEAD_ROWS = 16
 _MOST_SPARE_ROWS = 200_000
-_WRITTEN_AT_ONCE = 256
+_MOST_READ_ROWS = 900_000
+"""Past this, pages that were only read are dropped without waiting for a save."""
+_TEXT_ROWS = 5
+"""A row with texts counts as so many."""
+_WRITTEN_AT_ONCE, _READ_AT_ONCE = 256, 32
 _PAST_EVERY_KEY = np.iinfo(np.int64).max
 
 
@@ -40,7 +44,9 @@ class PagedTable(Generic[T]):
         self._last_use: dict[int, int] = {}
         self._uses = 0
         self._dirty: set[int] = set()
-        self._hold_only(kind.blank(np.empty(0, np.int64)))
+        self._hold_only(blank := kind.blank(np.empty(0, np.int64)))
+        has_texts = any(column.dtype == object for column in blank.columns.values())
+        self._most_read_rows = _MOST_READ_ROWS // (_TEXT_ROWS if has_texts else 1)
 
     @property
     def rows_in_memory(self) -> int:
@@ -52,25 +58,31 @@ class PagedTable(Generic[T]):
 
     def get(self, keys: Ints) -> T:
         """One row for each key; a blank one where there is none."""
-        places = self._find(keys)  # First, since loading a page replaces the arrays.
-        rows = self._rows.take(places)
+        if not self._load(_pages_of(keys), may_give_up=True):
+            rows, found = self._kind.blank(keys), self._gathered(keys)
+            rows.put(np.isin(keys, found.key), found)
+            return rows
+        rows = self._rows.take(self._find(keys))
         rows.key = keys
         return rows
 
     def flags(self, name: str, keys: Ints) -> Flags:
         """One column of what `get` gives."""
-        places = self._find(keys)
-        return self._rows.columns[name][places]
+        if not self._load(_pages_of(keys), may_give_up=True):
+            return self.get(keys).columns[name]
+        return self._rows.columns[name][self._find(keys)]
 
     def get_all(self, keys: Ints) -> T:
         """Every row of these keys, for a table that has several to a key."""
-        matches = self._matches(keys)
-        return self._rows.take(self._places[matches])
+        if not self._load(_pages_of(keys), may_give_up=True):
+            return self._gathered(keys)
+        return self._rows.take(self._places[matches(self._keys, keys)])
 
     def put(self, rows: T) -> None:
         """Write one row for each key."""
+        self._load(pages := _pages_of(rows.key))
+        self._dirty.update(pages)
         places = self._find(rows.key)
-        self._mark_dirty(rows.key)
         if not (known := places > 0).all():
             self._add(rows.take(~known))
             rows, places = rows.take(known), places[known]
@@ -78,7 +90,8 @@ class PagedTable(Generic[T]):
 
     def replace(self, keys: Ints, rows: T | None = None) -> None:
         """Remove every row of these keys, and put `rows` in their place."""
-        gone = self._matches(keys)
+        self._load(_pages_of(keys))
+        gone = matches(self._keys, keys)
         self._mark_dirty(self._keys[gone])
         self._keys, self._places = np.delete(self._keys, gone), np.delete(self._places, gone)
         if rows is not None:
@@ -105,15 +118,35 @@ class PagedTable(Generic[T]):
         starts, ends = self._bounds(pages)
         return self._keys[ranges(starts, ends - starts)]
 
-    def save(self, *, keeps_little: bool = False) -> None:
+    def leading(self, keys: Ints, most_rows: int) -> int:
+        """How many of the leading keys lie in pages that hold so many rows together.
+
+        It reads few pages beyond those, and gives at least one key if there are any.
+        """
+        starts, rows = run_starts(keys >> PAGE_BITS), np.zeros(1, np.int64)
+        firsts = np.sort(starts[np.unique(keys[starts] >> PAGE_BITS, return_index=True)[1]])
+        for at in range(0, len(firsts), _READ_AT_ONCE):
+            some = firsts[at : at + _READ_AT_ONCE]
+            self._load(pages := (keys[some] >> PAGE_BITS).tolist())
+            rows = rows[-1] + np.cumsum(np.diff(self._bounds(pages), axis=0))
+            if len(beyond := some[(rows > most_rows) & (some > 0)]):
+                return int(beyond[0])
+        return len(keys)
+
+    def save(self) -> None:
         """Write the changed pages, then drop the least recently used ones from memory."""
         dirty = sorted(self._dirty)
         for start in range(0, len(dirty), _WRITTEN_AT_ONCE):
             self._write(dirty[start : start + _WRITTEN_AT_ONCE])
         self._dirty.clear()
-        most_rows = RESIDENT_ROWS // 10 if keeps_little else RESIDENT_ROWS
-        if self._used + len(self._last_use) * _PAGE_OVERHEAD_ROWS > most_rows:
-            self._evict(most_rows)
+        if self._used + len(self._last_use) * _PAGE_OVERHEAD_ROWS > RESIDENT_ROWS:
+            recent = sorted(self._last_use, key=self._last_use.__getitem__, reverse=True)
+            starts, ends = self._bounds(recent)
+            fits = np.cumsum(ends - starts + _PAGE_OVERHEAD_ROWS) <= RESIDENT_ROWS * 0.9
+            self._keep_only(recent[: fits.sum()])
+
+    def drop_saved(self) -> None:
+        self._keep_only(self._dirty)
 
     def _write(self, pages: list[int]) -> None:
         starts, ends = self._bounds(pages)
@@ -128,17 +161,14 @@ class PagedTable(Generic[T]):
                 self._store.delete(self._name(page))
             start = end
 
-    def _evict(self, most_rows: int) -> None:
-        recent = sorted(self._last_use, key=self._last_use.__getitem__, reverse=True)
-        starts, ends = self._bounds(recent)
-        fits = np.cumsum(ends - starts + _PAGE_OVERHEAD_ROWS) <= most_rows * 0.9
-        kept = np.sort(ranges(starts[fits], (ends - starts)[fits]), kind="stable")
-        self._last_use = {page: self._last_use[page] for page in recent[: fits.sum()]}
-        self._hold_only(self._rows.take(self._places[kept]))
+    def _keep_only(self, pages: Iterable[int]) -> None:
+        self._last_use = {page: self._last_use[page] for page in self._last_use.keys() & pages}
+        starts, ends = self._bounds(sorted(self._last_use))
+        self._hold_only(self._rows.take(self._places[ranges(starts, ends - starts)]))
 
     def _hold_only(self, rows: T) -> None:
         self._rows = self._kind.blank(np.zeros(1, np.int64))
-        self._used = 1
+        self._used, self._read_rows = 1, 0
         self._keys, self._places = np.array([_PAST_EVERY_KEY]), np.zeros(1, np.int64)
         self._add(rows)
 
@@ -157,16 +187,18 @@ class PagedTable(Generic[T]):
         self._places = np.insert(self._places, at, start + order)
 
     def _find(self, keys: Ints) -> Ints:
-        if not len(keys):
-            return keys
-        self._load(_pages_of(keys))
         at = np.searchsorted(self._keys, keys)
         return np.where(self._keys[at] == keys, self._places[at], 0)
 
-    def _matches(self, keys: Ints) -> Ints:
-        self._load(_pages_of(keys))
-        starts = np.searchsorted(self._keys, keys)
-        return ranges(starts, np.searchsorted(self._keys, keys, "right") - starts)
+    def _gathered(self, keys: Ints) -> T:
+        """What `get_all` gives, from pages that are too large to be in memory together."""
+        wanted, parts = distinct(keys), []
+        lots = np.unique(wanted >> PAGE_BITS, return_inverse=True)[1] // _READ_AT_ONCE
+        for lot in runs(lots):
+            self._load(_pages_of(wanted[lot]))
+            parts.append(self._rows.take(self._places[matches(self._keys, wanted[lot])]))
+        rows = self._kind.concat(parts)
+        return rows.take(matches(rows.key, keys))
 
     def _bounds(self, pages: list[int]) -> tuple[Ints, Ints]:
         first_keys = np.array(pages, np.int64) << PAGE_BITS
@@ -174,12 +206,22 @@ class PagedTable(Generic[T]):
             first_keys + (1 << PAGE_BITS)
         )
 
-    def _load(self, pages: list[int]) -> None:
-        missing = (self._store.get(self._name(p)) for p in pages if p not in self._last_use)
-        if blocks := [block for block in missing if block]:
-            self._add(self._kind.from_blocks(blocks))
+    def _load(self, pages: list[int], *, may_give_up: bool = False) -> bool:
+        """Bring pages into memory. Tells whether it has, or has given up since they are large."""
         self._uses += 1
+        if self._read_rows > self._most_read_rows and not self._last_use.keys() >= set(pages):
+            self.drop_saved()
+        missing = [page for page in pages if page not in self._last_use]
+        for start in range(0, len(missing), _READ_AT_ONCE):
+            if may_give_up and self._read_rows > self._most_read_rows:
+                return False
+            some = missing[start : start + _READ_AT_ONCE]
+            if blocks := list(filter(None, map(self._store.get, map(self._name, some)))):
+                self._add(rows := self._kind.from_blocks(blocks))
+                self._read_rows += len(rows)
+            self._last_use.update(dict.fromkeys(some, self._uses))
         self._last_use.update(dict.fromkeys(pages, self._uses))
+        return True
 
     def _mark_dirty(self, keys: Ints) -> None:
         self._dirty.update(_pages_of(keys))
@@ -192,5 +234,5 @@ class PagedTable(Generic[T]):
 
 
 def _pages_of(keys: Ints) -> list[int]:
-    pages: list[int] = distinct(keys >> PAGE_BITS).tolist()
+    pages: list[int] = distinct(keys >> PAGE_BITS).tolist() if len(keys) else []
     return pages

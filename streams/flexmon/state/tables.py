@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from flexmon import host
 from flexmon.columns import Ints
 from flexmon.state.blocks import Keyed
 from flexmon.state.documents import Documents
@@ -23,11 +22,11 @@ class Tables:
 
     def __init__(self, store: Store) -> None:
         self.store, self.unsaved_rows = store, UNSAVED_ROWS
-        self._keeps_little = False
         self._folders: set[str] = set()
         self._paged: list[PagedTable[Any]] = []
         self._expiring: list[PagedTable[Any] | ListTable[Any]] = []
         self._saves: list[Callable[[], None]] = []
+        self._drops: list[Callable[[], None]] = []
         self._limits: list[Callable[[], bool]] = []
 
     def paged(
@@ -44,6 +43,7 @@ class Tables:
         """
         table = PagedTable(self.store, self._claim(folder), kind, due_ms)
         self._paged.append(table)
+        self.on_drop(table.drop_saved)
         if expires:
             self._expiring.append(table)
         self._limits.append(lambda: table.rows_in_memory > self.unsaved_rows)
@@ -66,16 +66,14 @@ class Tables:
         self.on_save(table.save, is_full=lambda: table.is_full)
         return table
 
-    def keep_little(self) -> None:
-        """For a partition with so many points that an hour of them would not stay in memory."""
-        if not self._keeps_little:
-            self._keeps_little, self.unsaved_rows = True, self.unsaved_rows // 2
-            host.prefer_memory_to_speed()
-
     def on_save(self, save: Callable[[], None], is_full: Callable[[], bool] = bool) -> None:
         """Register state that lays out its own blocks."""
         self._saves.append(save)
         self._limits.append(is_full)
+
+    def on_drop(self, drop: Callable[[], None]) -> None:
+        """Register what is in memory only for speed."""
+        self._drops.append(drop)
 
     @property
     def is_full(self) -> bool:
@@ -95,7 +93,12 @@ class Tables:
         for save in self._saves:
             save()
         for table in self._paged:
-            table.save(keeps_little=self._keeps_little)
+            table.save()
+
+    def drop_caches(self) -> None:
+        """Keep as little in memory as can be. Everything must have been saved."""
+        for drop in self._drops:
+            drop()
 
     def changelog(self, head: Head) -> list[ChangelogRecord]:
         """Save everything, and give the changelog records of a checkpoint. The head is the last."""

@@ -26,8 +26,6 @@ CONSUMER_OPTIONS = {
 }
 _UNPACKED_BYTES_AT_ONCE = 16_000_000
 _WAITING_BYTES = 32_000_000
-_STREAMS_AT_ONCE = 2
-"""A zstd stream can take 128 MB."""
 _NO_PREFETCH = 3600
 
 
@@ -75,8 +73,9 @@ async def fetch(
             records._aborted_transactions,
             may_be_compacted=may_be_compacted,
         )
-        streams = sum(bool(r.unpacker and r.unpacker.is_streaming) for r in _waiting(responses))
-        fetched, size = unpacker.next_part(may_stream=streams < _STREAMS_AT_ONCE)
+        # One at a time, since a zstd stream can take 128 MB.
+        is_taken = any(r.unpacker and r.unpacker.is_streaming for r in _waiting(responses))
+        fetched, size = unpacker.next_part(may_stream=not is_taken)
         found.append(fetched)
         unpacked_bytes += size
         records.next_fetch_offset = unpacker.position

@@ -27,7 +27,7 @@ SAFE_COPIES = 3
 logger = logging.getLogger(__name__)
 
 
-@lru_cache(maxsize=1 << 18)
+@lru_cache(maxsize=1 << 17)
 def home_partition(point: str, partitions: int) -> int:
     """Where Kafka's Java client and aiokafka put a record that is keyed by the point."""
     return int(murmur2(point.encode()) & 0x7FFFFFFF) % partitions

@@ -4,6 +4,7 @@ import gzip
 import io
 import struct
 from collections.abc import Callable, Generator, Iterator, Sequence
+from tempfile import TemporaryFile
 from typing import Any, Self
 
 import lz4.frame
@@ -20,6 +21,7 @@ Piece = tuple[int | None, bytes, bytes, int]
 
 _WHOLE_VALUE_BYTES = 8_000_000
 _SKIPPED_BYTES_AT_ONCE = 8_000_000
+_SPOOLED_BYTES_AT_ONCE = 1_000_000
 
 # Kafka's record batch, format 2: where its length, its codec and its count of records are.
 _INT = struct.Struct(">i")
@@ -108,8 +110,30 @@ def _varints(octets: NDArray[np.uint8], at: Ints) -> tuple[Ints, Ints]:
 
 def streamed(packed: bytes) -> Iterator[Piece]:
     """Each record; and amid a huge one, each lot of bytes that is skipped, to allow a pause."""
-    stream = _Stream(_opened(packed))
-    for _ in range(record_count(packed)):
+    return _pieces(_Stream(_opened(packed)), record_count(packed))
+
+
+def spooled(packed: bytes, most_bytes: int) -> Iterator[Piece]:
+    """The same through a file, so that a long pause holds no decompressor's memory.
+
+    If the batch unpacks to more than `most_bytes`, each record's value is `UNOPENED`.
+    """
+    count = record_count(packed)
+    with TemporaryFile() as file:
+        source = _opened(packed)
+        while file.tell() <= most_bytes and file.write(source.read(_SPOOLED_BYTES_AT_ONCE)):
+            pass
+        del source
+        if file.tell() <= most_bytes:
+            file.seek(0)
+            yield from _pieces(_Stream(file), count)
+            return
+    for delta in range(count):
+        yield delta, b"", UNOPENED, most_bytes * (delta == count - 1)
+
+
+def _pieces(stream: "_Stream", count: int) -> Iterator[Piece]:
+    for _ in range(count):
         size, skipped = stream.varint(), stream.skipped
         end = stream.position + size
         stream.read(1)  # Unused attributes.
@@ -157,7 +181,7 @@ class _Stream:
 class _Clipped(bytes):
     """The start of a value far past the limit. It gives the whole length, for the rejection."""
 
-    _size: int
+    _size = 0
 
     @classmethod
     def of(cls, start: bytes, size: int) -> Self:
@@ -167,3 +191,6 @@ class _Clipped(bytes):
 
     def __len__(self) -> int:
         return self._size
+
+
+UNOPENED: bytes = _Clipped()

@@ -3,7 +3,7 @@
 Kafka's limits count compressed bytes, and one batch of a few kilobytes can hold gigabytes.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,8 @@ class Unpacker:
         self.position, self.is_done = position, False
         self.received_ms: int | None = 0
         """The broker's time of the last batch with records; None if its producer chose that."""
+        self.open_large: Callable[[bytes], Iterator[Piece]] = streamed
+        """How a batch is read that is too large for one part."""
         self._batches = batches(packed)
         self._aborted = sorted(aborted, key=lambda each: each[1], reverse=True)
         self._aborting: set[int] = set()
@@ -100,7 +102,7 @@ class Unpacker:
         self.position = max(self.position, batch.next_offset)
 
     def _take_from_large(self, part: "_Part", batch: Any, packed: bytes) -> None:
-        self._stream = self._stream or streamed(packed)
+        self._stream = self._stream or self.open_large(packed)
         for delta, key, value, size in self._stream:
             part.size += size
             if delta is not None and (offset := batch.base_offset + delta) >= self.position:

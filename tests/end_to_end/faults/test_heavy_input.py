@@ -1,83 +1,35 @@
 """Input that is small on the wire, and large in memory or in time. It stops nobody."""
 
 import asyncio
-import json
 import random
-import re
 from datetime import UTC, datetime, timedelta
 from itertools import chain, pairwise
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
-from confluent_kafka import Producer
 
-from tests.support.kafka import eventually, metrics
-from tests.support.memory import GIGABYTE_KB, assert_fits_in_a_gigabyte
+from tests.support.floods import (
+    assert_job_survives,
+    assert_survived,
+    day_of_zeros,
+    flood,
+    unescaped,
+)
+from tests.support.kafka import metrics
 from tests.support.records import (
     agreement,
     at,
     declaration,
-    encoded,
     key,
-    key_of,
     order,
     price,
-    reading,
     sample,
     steady,
     telemetry,
 )
 
 LONG_AGO = datetime(2000, 1, 2, tzinfo=UTC)
-
-
-def flood(deployment, records, codec="zstd", batch_bytes=1_000_000, partition=-1):
-    """Returns how many it sent. With partition -1, each goes to its point's."""
-    producer = Producer(
-        {
-            "bootstrap.servers": deployment.broker,
-            "compression.type": codec,
-            "partitioner": "murmur2",
-            "linger.ms": 1000,
-            **dict.fromkeys(("batch.size", "message.max.bytes"), batch_bytes),
-            **dict.fromkeys(("batch.num.messages", "queue.buffering.max.messages"), 1_000_000),
-        }
-    )
-    sent = 0
-    for topic, record in records:
-        point = None if isinstance(record, bytes) else key_of(record)
-        producer.produce(f"{deployment.prefix}.{topic}", encoded(record), point, partition)
-        sent += 1
-        producer.poll(0)
-    assert producer.flush(120) == 0
-    return sent
-
-
-async def assert_survived(deployment, worker, accepted, rejected=0):
-    def counted():
-        worker.check_running()
-        found = {n: v for n, v in metrics(worker).items() if n[0] == "flexmon_records_total"}
-        sums = [sum(v for n, v in found.items() if o in n) for o in ("accepted", "rejected")]
-        return sum(sums) >= accepted + rejected and sums
-
-    assert await eventually(counted, 600) == [accepted, rejected]
-    await deployment.caught_up(600)
-    status = Path(f"/proc/{worker.process.pid}/status").read_text()
-    print(peak_kb := int(re.search(r"VmHWM:\s*(\d+)", status)[1]), "kB in the worker")
-    assert peak_kb < GIGABYTE_KB
-    assert "giving up" not in worker.log.read_text()
-
-
-def assert_job_survives(deployment, *arguments, status=0):
-    connection = ["--broker", deployment.broker, "--prefix", deployment.prefix]
-    assert_fits_in_a_gigabyte(*arguments, *connection, status=status)
-
-
-def day_of_zeros(point, start):
-    record = telemetry(0, [0] * 8640, point=point, start=start)[1]
-    return "telemetry", json.dumps(record, separators=(",", ":")).encode()
 
 
 @pytest.fixture
@@ -154,8 +106,7 @@ async def test_an_hour_of_many_points_crowded_with_long_declarations(
         for period in range(4)
         for name in names
     )
-    unescaped = ((t, json.dumps(record, ensure_ascii=False).encode()) for t, record in declarations)
-    sent = await asyncio.to_thread(flood, deployment, unescaped)
+    sent = await asyncio.to_thread(flood, deployment, unescaped(declarations))
     await assert_survived(deployment, worker, sent)
     # A few small records now revise every period at once.
     days = (telemetry(-1, [4] * 450, point=point, start=recently) for point in points)
@@ -187,8 +138,7 @@ async def test_a_provider_crowds_its_own_points_with_long_declarations(deploymen
         for period, point in crowded
         for id_ in ids
     )
-    unescaped = ((t, json.dumps(record, ensure_ascii=False).encode()) for t, record in declarations)
-    sent = await asyncio.to_thread(flood, deployment, unescaped)
+    sent = await asyncio.to_thread(flood, deployment, unescaped(declarations))
     assert_job_survives(deployment, "settle", "--month=2026-01", "--issue", "--out", tmp_path / "1")
     listed = pl.scan_csv(tmp_path / "1/deliveries.csv").select(pl.len()).collect().item()
     basis = pl.scan_parquet(tmp_path / "1/basis/2026-01.parquet").filter(kind="declaration")
@@ -210,11 +160,8 @@ async def test_points_with_too_many_agreements_and_parties(deployment, recently,
         for n in range(520)
     )
     others = (agreement(name, point=f"Q{n}", brps=[name] * 2) for n, name in enumerate(names))
-    unescaped = (
-        (t, json.dumps(record, ensure_ascii=False).encode())
-        for t, record in chain(agreements, others)
-    )
-    sent, rejected = await asyncio.to_thread(flood, deployment, unescaped), 256 * 20 + 100
+    sent = await asyncio.to_thread(flood, deployment, unescaped(chain(agreements, others)))
+    rejected = 256 * 20 + 100
     await assert_survived(deployment, worker, sent - rejected, rejected)
     declared = (
         declaration(-period, -1, point=point, start=recently, provider=names[0])
@@ -233,8 +180,9 @@ async def test_periods_crowded_with_long_orders(deployment, tmp_path):
     worker, ids = deployment.ready_worker(), [f"{n:\U0001f50b>256}" for n in range(1010)]
 
     def orders(some):
-        ramps = (order(n, 1.2, 100, id=id_, shape="ramp") for n in range(150) for id_ in some)
-        return ((t, json.dumps(record, ensure_ascii=False).encode()) for t, record in ramps)
+        return unescaped(
+            order(n, 1.2, 100, id=id_, shape="ramp") for n in range(150) for id_ in some
+        )
 
     await asyncio.to_thread(flood, deployment, orders(ids))
     # One small batch now changes every period.
@@ -246,7 +194,7 @@ async def test_periods_crowded_with_long_orders(deployment, tmp_path):
 
 
 async def test_more_than_a_million_ids_from_one_writer(deployment, recently, tmp_path):
-    deployment.partitions = 4
+    deployment.partitions = 8
     await deployment.create_topics()
     worker = deployment.ready_worker("--checkpoint-seconds=2", "--tick-seconds=5")
     await deployment.produce(steady(0, 4, start=recently))
@@ -260,18 +208,9 @@ async def test_more_than_a_million_ids_from_one_writer(deployment, recently, tmp
     assert_job_survives(deployment, "explain", *key(1, start=recently).split("|"))
 
 
-async def test_a_million_points_declare_to_one_worker(deployment):
-    deployment.partitions = 8
-    await deployment.create_topics()
-    worker = deployment.ready_worker("--checkpoint-seconds=2", "--tick-seconds=5")
-    points = (f"{n:0>64}" for n in range(1_000_000))
-    records = (r for p in points for r in (declaration(0, -1, point=p), reading(0, 9, point=p)))
-    await assert_survived(deployment, worker, await asyncio.to_thread(flood, deployment, records))
-    assert metrics(worker)["flexmon_verdicts", "unverifiable"] == 1_000_000
-
-
 async def test_a_million_points_declare_and_fall_silent_in_one_hour(deployment, tmp_path):
     """They are first seen in no order of their ids, in which the results must be."""
+    deployment.partitions = 8
     await deployment.create_topics()
     points = [f"{n:0>64}" for n in range(1_100_000)]
     shuffled = random.Random(0).sample(points, len(points))

@@ -213,8 +213,8 @@ async def test_one_providers_transaction_flood_and_garbage_hold_up_nobody(deploy
         await eventually(has_verdicts)
         assert metrics(worker)["flexmon_door_delay_seconds", SECOND] > 0
         assert metrics(worker)["flexmon_door_records_total", SECOND, "admitted"] == 0
-        # The huge record is paid for as it is unpacked, so it has not got through.
-        assert len(await deployment.records("admitted.activations")) == 2
+        rejected = (await deployment.outputs())["rejected"].values()
+        assert sum("unpacks to more than 64,000,000 bytes" in e["reason"] for e in rejected) == 1
         audit = await asyncio.to_thread(
             deployment.command,
             "replay",

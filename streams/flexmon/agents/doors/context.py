@@ -18,6 +18,7 @@ POLL_SECONDS = 0.25
 """The rest of a door that has found little or nothing to do."""
 BUSY_BYTES = 200_000
 _CLOSING_SECONDS = 2
+_DOORS_AT_ONCE = 4
 
 
 class DoorContext:
@@ -35,6 +36,9 @@ class DoorContext:
         self._open_writer, self.now_ms = open_writer, now_ms
         self.enrolment = Fresh(partial(enrolment, cluster), rest_seconds=1)
         self.holdings, self.bookmarks = fresh_holdings(cluster), Bookmarks(cluster)
+        # Only a few doors of each kind have records in hand, however many doors there are.
+        self.inbound_turns = asyncio.Semaphore(_DOORS_AT_ONCE)
+        self.outbound_turns = asyncio.Semaphore(_DOORS_AT_ONCE)
 
     def open_writer(self, name: str) -> AbstractAsyncContextManager[Writer]:
         """Each door has its own transactions, so none can hold up another, or a checkpoint."""

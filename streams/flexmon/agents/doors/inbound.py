@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from aiokafka.errors import TopicAuthorizationFailedError
@@ -22,11 +23,17 @@ from flexmon.topics.inputs import keyed_inputs
 from flexmon.topics.layout import home_partition
 from flexmon.topics.log import Log
 from flexmon.topics.own_topics import input_of
+from flexmon.topics.record_batches import UNOPENED, spooled
 from flexmon.topics.unpacking import Unpacker
+from flexmon.topics.writer import Writer
 
 logger = logging.getLogger(__name__)
 _REFUSED_BYTES = _REASON_CHARACTERS = 1000
 _BROKEN_SECONDS = 60
+_TOO_LARGE = (
+    f"record: its batch unpacks to more than {limits.DOOR_BATCH_BYTES:,} bytes; "
+    "lower the producer's batch.size"
+)
 
 
 class InboundDoor:
@@ -53,12 +60,18 @@ class InboundDoor:
         async with context.open_writer(self.name) as writer:
             self._bookmark = await context.bookmarks.taken_over(self.name, self._home)
             while True:
-                before, outcomes = self._bookmark.outgoing(self.name, self._home), Counter[str]()
-                outgoing, size = await self._next_parts(outcomes)
-                if (bookmark := self._bookmark.outgoing(self.name, self._home)) != before:
-                    await deliver_whole(writer, [*outgoing, bookmark])
-                    self.outcomes += outcomes
+                async with context.inbound_turns:
+                    size = await self._turn(writer)
                 await asyncio.sleep(POLL_SECONDS * (size < BUSY_BYTES))
+
+    async def _turn(self, writer: Writer) -> int:
+        """Returns the bytes that it has read."""
+        before, outcomes = self._bookmark.outgoing(self.name, self._home), Counter[str]()
+        outgoing, size = await self._next_parts(outcomes)
+        if (bookmark := self._bookmark.outgoing(self.name, self._home)) != before:
+            await deliver_whole(writer, [*outgoing, bookmark])
+            self.outcomes += outcomes
+        return size
 
     async def _next_parts(self, outcomes: Counter[str]) -> tuple[list[Outgoing], int]:
         """A part of each log that is within its quota, and the bytes that they took."""
@@ -98,6 +111,7 @@ class InboundDoor:
             if log not in found:
                 self._passed_ms.pop(log, None)
             elif unpacker := found[log]:
+                unpacker.open_large = partial(spooled, most_bytes=limits.DOOR_BATCH_BYTES)
                 self._unpackers[log] = unpacker
             else:
                 mark, start = self._bookmark[log], (await cluster.starts([log]))[log]
@@ -120,6 +134,8 @@ class InboundDoor:
         receipts_ms: Ints = np.minimum(fetched.times_ms, now_ms) * fetched.stamped_by_broker
         if fetched.stamped_by_broker.all():
             checked = gate.check(kind, fetched.values, receipts_ms)
+            unopened = [i for i in checked.refusals if fetched.values[i] is UNOPENED]
+            checked.refusals |= dict.fromkeys(unopened, _TOO_LARGE)
         else:
             checked = Checked(refusals=dict.fromkeys(range(len(offsets)), NOT_STAMPED))
         times_ms = receipts_ms.tolist()

@@ -3,8 +3,9 @@
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from contextlib import suppress
+from typing import Any
 
 from flexmon.agents.doors.context import BUSY_BYTES, POLL_SECONDS, DoorContext, deliver_whole
 from flexmon.door.bookmarks import Bookmark, outbound_name
@@ -17,6 +18,7 @@ from flexmon.records.outputs.rejected import REJECTED
 from flexmon.topics.log import Log
 from flexmon.topics.own_topics import outbound, outbound_key
 from flexmon.topics.unpacking import Unpacker
+from flexmon.topics.writer import Writer
 
 logger = logging.getLogger(__name__)
 _LOOK_BACK_MS = 3_600_000
@@ -40,12 +42,17 @@ class OutboundDoor:
                     bookmark[log].offset = offset
                 await writer.deliver([bookmark.outgoing(self.name, self._partition)])
             while True:
-                size = 0
-                if found := await context.cluster.poll({g: bookmark[g].offset for g in logs}):
-                    outgoing, size = await self._pass_on(found, bookmark)
-                    outgoing.append(bookmark.outgoing(self.name, self._partition))
-                    await deliver_whole(writer, outgoing)
+                async with context.outbound_turns:
+                    size = await self._turn(logs, bookmark, writer)
                 await asyncio.sleep(POLL_SECONDS * (size < BUSY_BYTES))
+
+    async def _turn(self, logs: list[Log], bookmark: Bookmark, writer: Writer) -> int:
+        """Returns the bytes that it has read."""
+        if not (found := await self._context.cluster.poll({g: bookmark[g].offset for g in logs})):
+            return 0
+        outgoing, size = await self._pass_on(found, bookmark)
+        await deliver_whole(writer, [*outgoing, bookmark.outgoing(self.name, self._partition)])
+        return size
 
     async def _pass_on(
         self, found: dict[Log, Unpacker | None], bookmark: Bookmark
@@ -68,11 +75,12 @@ class OutboundDoor:
 
 def _addressed(fetched: Fetched, readers: Container[str], holdings: Holdings) -> list[Outgoing]:
     topic, found = fetched.topic, defaultdict[str, list[tuple[bytes, bytes]]](list)
-    for key, value in zip(fetched.keys, fetched.values, strict=True):
+    events = list(_usable(fetched))
+    holdings.look_up(filter(None, (getattr(each, "metering_point", None) for each, *_ in events)))
+    for event, key, value in events:
         # A rejection's own key is a place in a shared topic.
         shown_key = outbound_key(topic, key * (topic != REJECTED.name))
         with suppress(*UNUSABLE):
-            event = DECODERS[topic].decode(value)
             for provider in filter(readers.__contains__, concerned(event, holdings)):
                 if body := View(provider, holdings).encoded(event, value):
                     found[provider].append((shown_key, body))
@@ -80,3 +88,10 @@ def _addressed(fetched: Fetched, readers: Container[str], holdings: Holdings) ->
         Outgoing(outbound(provider), 0, [key for key, _ in own], [body for _, body in own])
         for provider, own in found.items()
     ]
+
+
+def _usable(fetched: Fetched) -> Iterator[tuple[Any, bytes, bytes]]:
+    """Each event that can be decoded, with its key and its bytes."""
+    for key, value in zip(fetched.keys, fetched.values, strict=True):
+        with suppress(*UNUSABLE):
+            yield DECODERS[fetched.topic].decode(value), key, value

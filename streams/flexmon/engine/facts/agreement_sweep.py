@@ -26,34 +26,36 @@ class AgreementSweep:
 
     def __init__(self, store: Store, facts: Facts) -> None:
         self._store, self._facts = store, facts
-        self._passes = msgspec.json.decode(store.get(_BLOCK) or b"[]", type=list[_Pass])
-
-    @property
-    def is_under_way(self) -> bool:
-        return bool(self._passes)
+        self.is_under_way = bool(self._passes())
 
     def next(self, onwards: dict[int, int], now_ms: int) -> Totals:
         """Return the totals of the next few pages.
 
         `onwards` adds points to the sweep, each with the first period to look at.
         """
+        if not (onwards or self.is_under_way):
+            return Totals.blank(np.empty(0, np.int64))
+        passes = self._passes()
         if onwards:
             new = _Pass(set(onwards), first_page_of(min(onwards.values())))
-            if len(self._passes) > 1:
-                waiting = self._passes.pop()
+            if len(passes) > 1:
+                waiting = passes.pop()
                 new = _Pass(new.points | waiting.points, min(new.next_page, waiting.next_page))
-            self._passes.append(new)
-        if not self._passes:
-            return Totals.blank(np.empty(0, np.int64))
-        points, totals = self._passes[0].points, self._facts.totals
-        keys = totals.keys_of(self._next_pages(self._passes[0]))
-        self._store.put(_BLOCK, msgspec.json.encode(self._passes))
+            passes.append(new)
+        points, totals = passes[0].points, self._facts.totals
+        keys = totals.keys_of(self._next_pages(passes))
+        self._store.put(_BLOCK, msgspec.json.encode(passes))
+        self.is_under_way = bool(passes)
         rows = totals.get(keys[np.isin(point_of(keys), list(points))])
         retention = self._facts.retention
         is_live = retention.last_hours(rows) >= retention.oldest_live_hour(now_ms)
         return rows.take(is_live & (rows.written_hour > 0))
 
-    def _next_pages(self, current: _Pass) -> list[int]:
+    def _passes(self) -> list[_Pass]:
+        return msgspec.json.decode(self._store.get(_BLOCK) or b"[]", type=list[_Pass])
+
+    def _next_pages(self, passes: list[_Pass]) -> list[int]:
+        current = passes[0]
         self._facts.totals.save()
         listed = self._facts.totals.saved_pages_from(current.next_page, _PAGES_LISTED)
         groups = {point >> 8 for point in current.points}
@@ -63,5 +65,5 @@ class AgreementSweep:
         elif len(listed) == _PAGES_LISTED:
             current.next_page = listed[-1] + 1
         else:
-            self._passes.pop(0)
+            passes.pop(0)
         return pages

@@ -19,6 +19,7 @@ from flexmon.columns import (
     Texts,
     distinct,
     interned,
+    matches,
     ranges,
     ranks,
     run_ends,
@@ -129,18 +130,25 @@ class Agreements:
     """Every version of every point's agreements."""
 
     def __init__(self, tables: Tables) -> None:
-        self._store = store = tables.store
+        self._store = tables.store
         tables.on_save(self._save)
+        tables.on_drop(self._drop)
         self._dirty: set[int] = set()
         self._may_repeat = True
-        parts = map(_with_shared_names, get_rows(store, "agreements", AgreementVersions))
-        self.versions = AgreementVersions.concat(
-            [AgreementVersions.blank(np.empty(0, np.int64)), *parts]
-        )
+        self._versions: AgreementVersions | None = self._read()
+        self._any_submit: bool | None = None
+
+    @property
+    def versions(self) -> AgreementVersions:
+        if self._versions is None:
+            self._versions = self._read()
+        return self._versions
 
     @property
     def any_submit_baselines(self) -> bool:
-        return bool((self.versions.methodology == Methodology.SUBMITTED).any())
+        if self._any_submit is None:
+            self._any_submit = bool((self.versions.methodology == Methodology.SUBMITTED).any())
+        return self._any_submit
 
     def counts(self, points: Ints) -> Ints:
         """How many versions each point has."""
@@ -151,18 +159,18 @@ class Agreements:
         return self.counts(points) > 0
 
     def current_of(self, points: Ints) -> AgreementVersions:
-        own = self.versions.take(self._rows_of(points))
+        own = self.versions.take(matches(self.versions.key, points))
         return own.take(own.is_current)
 
     def add(self, new: AgreementVersions) -> None:
-        held, rows = self.versions, self._rows_of(distinct(new.key))
+        held, rows = self.versions, matches(self.versions.key, distinct(new.key))
         merged = _in_order(AgreementVersions.concat([held.take(rows), _with_shared_names(new)]))
         places = np.delete(held.key, rows).searchsorted(merged.key)
         # A column at a time, since a job's table can be too large to hold twice.
         for name, column in merged.columns.items():
             held.columns[name] = np.insert(np.delete(held.columns[name], rows), places, column)
         self._note_changed(new.key)
-        self._may_repeat = True
+        self._may_repeat, self._any_submit = True, None
 
     def forget_repeats(self) -> None:
         """Make room, by joining each version to an earlier one that says the same."""
@@ -178,8 +186,10 @@ class Agreements:
 
     def valid_in(self, points: Ints, periods: Ints, last_hours: Ints | int) -> ValidAgreements:
         """Find each period's valid agreements, as of `last_hours`, in which the periods expire."""
-        versions, lowest = self.versions, points.min() if len(points) else 0
-        edges = versions.key.searchsorted(np.arange(lowest, points.max(initial=0) + 2))
+        if not len(points):
+            return ValidAgreements(AgreementVersions.blank(points), points > 0, points, points)
+        versions, lowest = self.versions, points.min()
+        edges = versions.key.searchsorted(np.arange(lowest, points.max() + 2))
         starts, counts = edges[own := points - lowest], np.diff(edges)[own]
         if (counts == 1).all():
             stands, valid = self._judged(starts, periods, last_hours)
@@ -206,9 +216,6 @@ class Agreements:
                 if provider != other and first < min(end, other_end):
                     yield Overlap(names[own.key[0]], provider, other, first, min(end, other_end))
 
-    def _rows_of(self, points: Ints) -> Ints:
-        return ranges(self.versions.key.searchsorted(points), self.counts(points))
-
     def _judged(self, found: Ints, periods: Ints, hours: Ints | int) -> tuple[Flags, Flags]:
         """Whether each version is the one that stands in its hour, and whether it is valid too."""
         held = self.versions
@@ -225,6 +232,13 @@ class Agreements:
 
     def _note_changed(self, points: Ints) -> None:
         self._dirty.update(distinct(points >> _BLOCK_BITS).tolist())
+
+    def _read(self) -> AgreementVersions:
+        parts = map(_with_shared_names, get_rows(self._store, "agreements", AgreementVersions))
+        return AgreementVersions.concat([AgreementVersions.blank(np.empty(0, np.int64)), *parts])
+
+    def _drop(self) -> None:
+        self._versions = None
 
     def _save(self) -> None:
         for block in self._dirty:

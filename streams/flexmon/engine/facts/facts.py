@@ -29,6 +29,8 @@ _EXPIRED_PAGES_AT_ONCE = 128
 _EXPIRED_SEGMENTS_AT_ONCE = 16
 _INSTANTS_AT_ONCE = 2_000_000
 _DECLARED_AT_ONCE = 15_000
+ROWS_AT_ONCE = 150_000
+"""The rows of the pages that are assessed together. A dozen tables may have as many each."""
 BULK_AT_ONCE = 32_000_000
 """The bytes of bulky declarations that are read together. Their results take a few times that."""
 
@@ -49,7 +51,7 @@ class Facts:
         self.plans = tables.paged("plans", Plans)
         self.slots = Slots(tables, lambda keys: retention.slots_due_ms(self.totals.get(keys)))
         self.last_samples = LastSamples(tables)
-        self.recent_samples = RecentSamples()
+        self.recent_samples = RecentSamples(tables)
         self.prices = PriceList()
         self.commitments = Commitments(tables)
         self.frequency, self.setpoints = Frequency(tables, retention), Setpoints(tables, retention)
@@ -71,15 +73,16 @@ class Facts:
         return runs(self._bulk_ahead(keys) // BULK_AT_ONCE)
 
     def fit_at_once(self, keys: Ints) -> Flags:
-        """The first slice, and every later period that does not rest on bulky declarations.
+        """In the first pages, the first slice and all that rest on no bulky declarations.
 
         Of declared periods it takes only so many, since each has results of several kilobytes.
         """
-        fits: Flags = (self._bulk_ahead(keys) < BULK_AT_ONCE) | (self._bulk(keys) == 0)
-        if len(keys) > _DECLARED_AT_ONCE:
-            is_declared = self.totals.flags("was_declared", keys)
+        some = keys[: self.totals.leading(keys, ROWS_AT_ONCE)]
+        fits = (self._bulk_ahead(some) < BULK_AT_ONCE) | (self._bulk(some) == 0)
+        if len(some) > _DECLARED_AT_ONCE:
+            is_declared = self.totals.flags("was_declared", some)
             fits &= ~is_declared | (np.cumsum(is_declared) <= _DECLARED_AT_ONCE)
-        return fits
+        return np.append(fits, np.zeros(len(keys) - len(some), bool))
 
     def declared_sums(self, totals: Totals, sums: Callable[[Declared], Sequence[Ints]]) -> Ints:
         """A row for each of the `sums`, over any number of periods."""

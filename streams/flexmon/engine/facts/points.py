@@ -59,6 +59,12 @@ class Points:
             return set(filterfalse(self._numbers.__contains__, names))
         return set(compress(names, (self._find(names) == UNKNOWN).tolist()))
 
+    def pack(self) -> None:
+        """Keep the ids in little memory from now on, and drop those that are at hand."""
+        if isinstance(self.names, list):
+            self.names, self._numbers = PackedNames(self.names), {}
+        self.names.drop_cache()
+
     def _find(self, names: Sequence[str]) -> Ints:
         if isinstance(self.names, PackedNames):
             return self.names.find(names)
@@ -100,5 +106,5 @@ class Points:
             self._numbers.update({name: i for i, name in enumerate(names, len(self.names))})
         self.names.extend(names)
         if len(self._numbers) > _PACKED_FROM:
-            self.names, self._numbers = PackedNames(self.names), {}
+            self.pack()
             host.prefer_memory_to_speed()

@@ -4,6 +4,7 @@ import numpy as np
 
 from flexmon.columns import Flags, Ints, ranges
 from flexmon.engine.facts.slots import SlotValues
+from flexmon.state.tables import Tables
 
 _MOST_ROWS = 2_000_000
 _NOT_HELD = 2**31
@@ -18,7 +19,8 @@ class RecentSamples:
     _rows: SlotValues
     _from_slot: Ints
 
-    def __init__(self) -> None:
+    def __init__(self, tables: Tables) -> None:
+        tables.on_drop(self._forget_all)
         self._forget_all()
 
     def holds_from(self, points: Ints, slots: Ints) -> Flags:

@@ -37,17 +37,19 @@ class Room:
         saved = msgspec.json.decode(self._store.get(_BLOCK) or b"[]", type=set[str])
         self._parties, self._saved = defaultdict(set, {0: saved}), len(saved)
         self.divide(1)
+        self._shares = 1  # A job's files have the whole of each limit.
 
     def divide(self, partitions: int, home_of: Callable[[str], int] = lambda _: 0) -> None:
         """Share the limits out. `home_of` is for a job, which holds every partition's records."""
         self._partitions, self._home_of = partitions, home_of
+        self._shares = max(partitions, limits.FEWEST_SHARES)
         self._homes, self._taken = np.empty(0, np.int16), Counter[int]()
 
     @property
     def is_full(self) -> bool:
         """Whether a record's admission can rest on records of any other period."""
         self._count_points()
-        most = limits.POINTS_WITHOUT_AGREEMENT // self._partitions - limits.WIDE_ID_POINTS
+        most = limits.POINTS_WITHOUT_AGREEMENT // self._shares - limits.WIDE_ID_POINTS
         return self._taken[0] > most or len(self._parties[0]) >= limits.PARTIES
 
     def admit(
@@ -71,14 +73,14 @@ class Room:
 
     def _may_lack_room_for(self, new: Collection[str]) -> bool:
         at_most = (len(self.points.names) + len(new)) * limits.WIDE_ID_POINTS
-        return bool(new) and at_most > limits.POINTS_WITHOUT_AGREEMENT // self._partitions
+        return bool(new) and at_most > limits.POINTS_WITHOUT_AGREEMENT // self._shares
 
     def _too_many_points(self, decoded: Decoded, new: Collection[str]) -> Faults:
         self._count_points()
         # A job's files are its user's own, and its agreements may be read last.
         is_trusted = decoded.input is AGREEMENTS or decoded.batch.source.file is not None
         in_all = limits.POINTS if is_trusted else limits.POINTS_WITHOUT_AGREEMENT
-        most = in_all // self._partitions
+        most = in_all // self._shares
         taken, refused = self._taken.copy(), set()
         for point in filter(new.__contains__, dict.fromkeys(decoded.keys)):
             if taken[home := self._home_of(point)] + _weight(point) <= most:
@@ -110,7 +112,7 @@ class Room:
             return {}
         new = AgreementVersions.of(self.points.foreseen(decoded.keys), decoded)
         homes = np.fromiter(map(self._home_of, decoded.keys), np.int64, len(new))
-        most = limits.AGREEMENTS // self._partitions
+        most = limits.AGREEMENTS // self._shares
         self._count_points()
 
         def room() -> Ints:

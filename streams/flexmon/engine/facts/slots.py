@@ -18,6 +18,7 @@ from flexmon.columns import (
     Ints,
     Smalls,
     distinct,
+    matches,
     ranges,
     run_ends,
     run_lengths,
@@ -108,6 +109,7 @@ class Slots:
         self.most_instants: int = msgspec.json.decode(store.get(_MOST_INSTANTS) or b"0")
         """No period has ever had more samples at their instants."""
         self._segment = lru_cache(maxsize=4)(self._read)
+        tables.on_drop(self._segment.cache_clear)
         self._unsaved_samples = 0
         tables.on_save(self.save, is_full=lambda: self._unsaved_samples > _UNSAVED_SAMPLES)
 
@@ -122,9 +124,9 @@ class Slots:
         parts, read = [SlotValues.blank(keys[:0])], {}
         for hour in runs(hour_of(keys >> SLOT_BITS)):
             for name in list(self._names(keys[hour])):
-                read[name] = _rows_of(segment := self._segment(name), keys[hour])
+                read[name] = matches((segment := self._segment(name)).key, keys[hour])
                 parts.append(segment.take(read[name]))
-        parts += [values.take(_rows_of(values, keys)) for values in self._unsaved if len(keys)]
+        parts += [values.take(matches(values.key, keys)) for values in self._unsaved if len(keys)]
         found = SlotValues.concat(parts)
         if np.count_nonzero(~found.is_instant) > _REPEATS * len(keys):
             is_standing = np.zeros(len(found), bool)
@@ -217,11 +219,6 @@ class Slots:
     def _read(self, name: str) -> SlotValues:
         """Read a segment and sort it. Reads are rare, so the writer does not sort."""
         return SlotValues.from_blocks([self._store.get(name) or b""]).in_order_of_key()
-
-
-def _rows_of(segment: SlotValues, keys: Ints) -> Ints:
-    starts = segment.key.searchsorted(keys)
-    return ranges(starts, segment.key.searchsorted(keys, "right") - starts)
 
 
 def _folder(keys: Ints) -> str:

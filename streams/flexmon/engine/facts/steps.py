@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from flexmon.columns import Ints, Smalls, distinct, run_starts
-from flexmon.engine.facts.facts import BULK_AT_ONCE, Facts
+from flexmon.engine.facts.facts import BULK_AT_ONCE, ROWS_AT_ONCE, Facts
 from flexmon.records.contract import Route
 from flexmon.records.decoded import Decoded
 from flexmon.records.inputs.activations import ACTIVATIONS
@@ -23,28 +23,36 @@ from flexmon.state.keys import PAGE_BITS, POINTS_PER_PAGE, key_of, pages_points
 _SPARE_PAGES = 256
 _MONTH_PAGES = 1024
 _STORED_SAMPLES = 2_000_000
+_STORED_PERIODS = 800_000
+"""Enough for an hour of the most points that a partition can have."""
 
 
 def first_step(facts: Facts, decoded: Decoded, most_pages: int | None = None) -> int:
     """How many of the leading records to take. It is at least one, if there are any."""
     rows, count = decoded.rows, len(decoded.keys)
-    # Live input touches every point's page of an hour or two, and is never cut.
+    # Live input touches every point's page of an hour or two.
     most_pages = most_pages or _SPARE_PAGES + 2 * _pages_an_hour(facts)
     if not (pages := _most_pages_of(facts, decoded)):
         return count
     periods = int(rows.period.max() - rows.period.min()) + 1
     samples = facts.slots.most_instants * min(len(rows), count * periods)
-    may_be_bulky = decoded.input is ACTIVATIONS and facts.declarations.has_bulky
-    if pages <= most_pages and samples <= _STORED_SAMPLES and not may_be_bulky:
+    has_texts = decoded.input in (ACTIVATIONS, COMMITMENTS)
+    may_be_wide = pages << PAGE_BITS > _STORED_PERIODS
+    if pages <= most_pages and samples <= _STORED_SAMPLES and not (has_texts or may_be_wide):
         return count
 
     starts = run_starts(rows.record, rows.period)
     records = rows.record[starts]
     keys = key_of(facts.points.foreseen(decoded.keys)[records], rows.period[starts])
     end = leading_in_pages(keys, most_pages)
+    if may_be_wide:
+        end = facts.totals.leading(keys[:end], _STORED_PERIODS)
     if samples > _STORED_SAMPLES:
         end = _leading(keys[:end], lambda own: facts.totals.get(own).instants, _STORED_SAMPLES)
-    if may_be_bulky:
+    if decoded.input is COMMITMENTS:
+        end = facts.commitments.table.leading(keys[:end], ROWS_AT_ONCE)
+    elif decoded.input is ACTIVATIONS:
+        end = facts.declarations.leading(keys[:end], ROWS_AT_ONCE)
         end = _leading(keys[:end], facts.declarations.bulk, BULK_AT_ONCE)
     return count if end == len(keys) else max(int(records[end]), 1)
 

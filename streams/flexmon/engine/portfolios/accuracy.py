@@ -47,10 +47,13 @@ class Terms(Keyed):
     def negated(self) -> Self:
         return type(self)(**{n: c if n == "key" else -c for n, c in self.columns.items()})
 
+    def in_parts(self) -> Iterator[Self]:
+        starts = range(0, len(self), _ROWS_AT_ONCE)
+        return (self.take(slice(start, start + _ROWS_AT_ONCE)) for start in starts)
+
     def each(self) -> Iterator[tuple[int, int, int, int]]:
         """Each row's key, error, volume and missing baselines, with few in memory at a time."""
-        for start in range(0, len(self), _ROWS_AT_ONCE):
-            some = self.take(slice(start, start + _ROWS_AT_ONCE))
+        for some in self.in_parts():
             missing = (some.periods - some.baselines).tolist()
             yield from zip(some.key.tolist(), some.errors, some.volumes_wh, missing, strict=True)
 

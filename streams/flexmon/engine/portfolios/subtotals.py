@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexmon.columns import Flags, Ints, Texts, in_batches, ranks, run_starts
+from flexmon.columns import Flags, Ints, Texts, ranks, run_starts
 from flexmon.engine.facts.agreements import NONE
 from flexmon.engine.facts.facts import Facts
 from flexmon.engine.facts.totals import Metered
@@ -161,9 +161,18 @@ class Subtotals:
     def _month_subtotal(self, address: Address) -> MonthSubtotal:
         rows, names = self.scores.points(address), self._facts.points.names
         sums = MonthSums(len(rows), int(rows.periods.sum()), 0, "0", [], int(rows.baselines.sum()))
-        for some in in_batches(rows.each()):
-            scores = [PointScore(names[point], wh, str(error)) for point, error, wh, _ in some]
-            sums.volume_wh += sum(each.volume_wh for each in scores)
-            sums.error = str(int(sums.error) + sum(error for _, error, *_ in some))
+        for some in rows.in_parts():
+            errors, volumes_wh = some.errors, some.volumes_wh
+            sums.volume_wh += sum(volumes_wh)
+            sums.error = str(int(sums.error) + sum(errors))
+            # Only those that can be among the worst are named.
+            least = max(heapq.nlargest(WORST_POINTS, errors)[-1], 1)
+            scores = [
+                PointScore(names[point], volume_wh, str(error))
+                for point, error, volume_wh in zip(
+                    some.key.tolist(), errors, volumes_wh, strict=True
+                )
+                if error >= least
+            ]
             sums.worst = worst(sums.worst + scores)
         return MonthSubtotal(address[1], self._partition, address[0], sums)

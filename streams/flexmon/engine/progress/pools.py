@@ -6,23 +6,23 @@ from typing import Self
 
 import numpy as np
 
-from flexmon.columns import Columns, Flags, Ints, Texts, ranks, run_starts
+from flexmon.columns import Flags, Ints, Texts, ranks, run_starts
 from flexmon.engine.facts.agreements import NONE
 from flexmon.engine.present import Tally
 from flexmon.engine.progress.outlook import Outlook
 from flexmon.engine.progress.status import BEHIND
 from flexmon.records.field_types import MARKETS
 from flexmon.rules.direction import DIRECTIONS, is_up
+from flexmon.state.blocks import Keyed
 
 NO_AGREEMENT = "(no agreement)"
 """Stands for every provider that no agreement names, since a declaration may name anything."""
 
 
 @dataclass
-class PoolParts(Columns):
+class PoolParts(Keyed):
     """A row for each period, provider, market and direction. Energy is without its sign."""
 
-    key: Ints
     provider: Texts
     market: Ints
     direction: Ints

@@ -21,6 +21,7 @@ from flexmon.rules.samples import SLOT_MS
 from flexmon.rules.verdict import Verdict
 from flexmon.state.blocks import Keyed
 from flexmon.state.keys import key_of, period_of
+from flexmon.state.shelved import Shelved
 from flexmon.state.store import NEVER
 
 AFTERWARDS_SECONDS = 120
@@ -52,8 +53,8 @@ class ProgressStage(Stage):
         self._publisher, self._present = context.publisher, context.present
         self._lowest_revision = context.publisher.head.highest_revision + 1
         self._periods = range(0)
-        self._last = LastProgress.blank(np.empty(0, np.int64))
-        self._parts: PoolParts | None = None
+        self._last = Shelved(context.tables, LastProgress)
+        self._parts = Shelved(context.tables, PoolParts)
         self._changed: list[Ints] = []
         self._waiting = np.empty(0, np.int64)
         """The periods with bulky declarations that the last checkpoint had no room for."""
@@ -66,7 +67,7 @@ class ProgressStage(Stage):
     def checkpoint(self, now_ms: int) -> list[Outgoing]:
         begun = self._follow_the_present()
         keys = np.concatenate(
-            [*begun, *self._changed, self._last.key[self._last.wake_ms <= now_ms]]
+            [*begun, *self._changed, self._last.rows.key[self._last.rows.wake_ms <= now_ms]]
         )
         self._changed = []
         keys = np.append(self._waiting, without(keys, self._waiting))
@@ -79,10 +80,9 @@ class ProgressStage(Stage):
 
     def sums(self, period: int) -> Counter[Tally]:
         """The period's energy by pool, and its points by status."""
-        if self._parts is None:
-            return Counter()
-        sums = self._parts.take(period_of(self._parts.key) == period).sums()
-        counts = np.bincount(self._last.status[period_of(self._last.key) == period])
+        parts, last = self._parts.for_reading(), self._last.for_reading()
+        sums = parts.take(period_of(parts.key) == period).sums()
+        counts = np.bincount(last.status[period_of(last.key) == period])
         for status, count in zip(PROGRESS_STATUSES, counts.tolist(), strict=False):
             sums["points", status] = count
         return sums
@@ -97,12 +97,11 @@ class ProgressStage(Stage):
             # A clock that went back brings periods whose revisions are forgotten.
             self._lowest_revision = self._publisher.head.highest_revision + 1
         self._periods = now
-        self._last = self._last.take(self._is_followed(self._last.key))
-        if self._parts is not None:
-            self._parts = self._parts.take(self._is_followed(self._parts.key))
+        for table in (self._last, self._parts):
+            table.rows = table.rows.take(self._is_followed(table.rows.key))
         points = np.arange(len(self._facts.points.names))
         begun = (key_of(points, np.full(len(points), p)) for p in now if p not in before)
-        return [keys[self._facts.totals.get(keys).was_declared] for keys in begun]
+        return [keys[self._facts.totals.flags("was_declared", keys)] for keys in begun]
 
     def _first_in_line(self, keys: Ints) -> Ints:
         fits = self._facts.fit_at_once(keys)
@@ -117,18 +116,18 @@ class ProgressStage(Stage):
         """The periods that have progress, or may have had some that must be taken back."""
         is_withdrawn = judged.judgement.verdict == Verdict.WITHDRAWN
         has_any = ((judged.known.declared.count > 0) | is_withdrawn) & ~judged.is_submitted
-        keys: Ints = judged.key[has_any | np.isin(judged.key, self._last.key)]
+        keys: Ints = judged.key[has_any | np.isin(judged.key, self._last.rows.key)]
         return keys
 
     def _rows_of(self, keys: Ints) -> Ints:
         """Each key's place in `_last`, where it is added if need be."""
-        if len(new := np.setdiff1d(keys, self._last.key, assume_unique=True)):
-            last = LastProgress.concat([self._last, LastProgress.blank(new)])
-            self._last = last.take(np.argsort(last.key, kind="stable"))
-        return self._last.key.searchsorted(keys)
+        if len(new := np.setdiff1d(keys, self._last.rows.key, assume_unique=True)):
+            last = LastProgress.concat([self._last.rows, LastProgress.blank(new)])
+            self._last.rows = last.take(np.argsort(last.key, kind="stable"))
+        return self._last.rows.key.searchsorted(keys)
 
     def _publish(self, outlook: Outlook) -> list[Outgoing]:
-        rows, last = self._rows_of(keys := outlook.judged.key), self._last
+        rows, last = self._rows_of(keys := outlook.judged.key), self._last.rows
         status = statuses(self._facts, outlook, was_behind=last.status[rows] == BEHIND)
         parts = PoolParts.of(outlook, status)
         results = progress_results(
@@ -141,8 +140,6 @@ class ProgressStage(Stage):
         next_slot_ms = (outlook.first_slot + outlook.passed + 1) * SLOT_MS
         is_settled = np.isin(status, (NO_DATA, WITHDRAWN)) | outlook.is_judged
         last.wake_ms[rows] = np.where(is_settled, NEVER, next_slot_ms)
-        parts = parts.without_unagreed_names()
-        if self._parts is not None:
-            parts = PoolParts.concat([self._parts.take(~np.isin(self._parts.key, keys)), parts])
-        self._parts = parts
+        others = self._parts.rows.take(~np.isin(self._parts.rows.key, keys))
+        self._parts.rows = PoolParts.concat([others, parts.without_unagreed_names()])
         return outgoing
