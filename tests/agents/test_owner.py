@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from flexmon.agents import owner
 from flexmon.agents.memory_budget import MemoryBudget
 from flexmon.agents.metrics import Metrics
 from flexmon.agents.own_clock import OwnClock
@@ -108,7 +109,7 @@ async def test_input_that_comes_during_a_checkpoint_is_left_to_the_next(tmp_path
 
 
 async def test_while_memory_is_short_an_agent_goes_on_only_once_its_batch_is_saved(tmp_path):
-    async with Running(tmp_path, MemoryBudget(400)) as running:
+    async with Running(tmp_path, MemoryBudget(0)) as running:
         running.may_deliver.clear()
         sending = asyncio.create_task(running.send(*reading(0, 1)))
         assert not (await asyncio.wait([sending], timeout=0.1))[0]
@@ -117,9 +118,7 @@ async def test_while_memory_is_short_an_agent_goes_on_only_once_its_batch_is_sav
         assert running.logs.acked[READINGS] == 1
 
 
-@pytest.mark.parametrize(
-    ("megabytes", "size", "waits"), [(400, 40, 1), (400, 1, 0), (10**6, 40, 0)]
-)
+@pytest.mark.parametrize(("megabytes", "size", "waits"), [(0, 40, 1), (0, 1, 0), (10**6, 40, 0)])
 async def test_a_partition_waits_for_others_large_writes_only_while_memory_is_short(
     tmp_path, megabytes, size, waits
 ):
@@ -131,6 +130,17 @@ async def test_a_partition_waits_for_others_large_writes_only_while_memory_is_sh
             assert len(waiting) == 2 * waits
         await asyncio.gather(*tasks)
     assert running.logs.acked[READINGS] == 1
+
+
+async def test_an_idle_partition_gives_way_once_when_memory_becomes_short(tmp_path, monkeypatch):
+    monkeypatch.setattr(owner, "_IDLE_SECONDS", 0.01)
+    async with Running(tmp_path) as running:
+        dropped = []
+        running.owner.partition.drop_caches = lambda: dropped.append(True)
+        monkeypatch.setattr(MemoryBudget, "is_short", True)
+        await eventually(lambda: dropped)
+        await asyncio.sleep(0.2)
+        assert len(dropped) == 1
 
 
 async def test_time_alone_brings_a_checkpoint(tmp_path):

@@ -57,6 +57,7 @@ class WorkerApp:
         )
         self._metrics.registry.register(ClockMetrics(self.clock, own_clock, cluster))
         self._metrics.registry.register(self.doors)
+        self._metrics.registry.register(budget := MemoryBudget(worker.memory_mb))
         self._context = OwnerContext(
             cluster=cluster,
             consumer=app.batches,
@@ -68,7 +69,7 @@ class WorkerApp:
             rules=rules,
             worker=worker,
             own_clock=own_clock,
-            budget=MemoryBudget(worker.memory_mb),
+            budget=budget,
         )
         self.stopping = False
 

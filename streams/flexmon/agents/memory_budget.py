@@ -4,6 +4,9 @@ import asyncio
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
 from flexmon import host
 from flexmon.records.outgoing import Outgoing
 
@@ -13,7 +16,7 @@ _SENDING_BYTES = 32_000_000
 _LOOK_SECONDS = 0.01
 
 
-class MemoryBudget:
+class MemoryBudget(Collector):
     """Memory is *short* when one more step might not fit. Partitions then take turns.
 
     It goes by what the process really holds, so it covers every kind of state, in any mix.
@@ -39,3 +42,6 @@ class MemoryBudget:
             yield
         finally:
             self._sending -= size
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        yield GaugeMetricFamily("flexmon_memory_short", "1 if memory is short.", self.is_short)

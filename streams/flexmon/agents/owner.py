@@ -41,6 +41,8 @@ from flexmon.topics.writer import Writer
 
 logger = logging.getLogger(__name__)
 _ROOM_SECONDS = 5
+_IDLE_SECONDS = 1
+"""How often an owner with nothing to do looks whether memory has become short."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class PartitionOwner:
         self._closing = False
         self.has_room, self._has_work = asyncio.Event(), asyncio.Event()
         self._unacked: dict[str, EventT[Any]] = {}
-        self._unsaved = self._is_held_up = False
+        self._unsaved = self._is_held_up = self._has_caches = False
         self._checkpointed_at = time.monotonic()
         self._sought_at: dict[str, float] = {}
 
@@ -185,17 +187,18 @@ class PartitionOwner:
         interval = self._context.worker.checkpoint_seconds * (2 if partition.in_burst else 1)
         due_in = self._checkpointed_at + interval - time.monotonic()
         is_full = partition.is_full or not self.has_room.is_set()
-        if is_full or partition.is_behind or (due_in <= 0 and self._unsaved):
+        must_free = (self._has_caches or self._unsaved) and self._context.budget.is_short
+        if is_full or must_free or partition.is_behind or (due_in <= 0 and self._unsaved):
             await self.checkpoint()
         elif due_in <= 0:
             self._checkpointed_at = time.monotonic()
             await _ack(self._unacked)
         elif partition.has_outputs:
-            await (self.checkpoint() if self._context.budget.is_short else self.flush())
+            await self.flush()
         else:
             self._has_work.clear()
             with suppress(TimeoutError):
-                async with asyncio.timeout(due_in):
+                async with asyncio.timeout(min(due_in, _IDLE_SECONDS)):
                     await self._has_work.wait()
 
     async def flush(self) -> None:
@@ -229,7 +232,8 @@ class PartitionOwner:
 
     def _free_memory_if_short(self) -> bool:
         """Tells whether memory is short even so."""
-        if not self._context.budget.is_short:
+        self._has_caches = not self._context.budget.is_short
+        if self._has_caches:
             return False
         self.partition.drop_caches()
         host.release_memory()

@@ -23,7 +23,6 @@ from flexmon.settlement.basis import basis_of
 from flexmon.settlement.causes import Causes
 from flexmon.settlement.ledger import differences, ledger_of
 from flexmon.settlement.lines import lines_of
-from flexmon.settlement.tables import as_tables
 
 
 class Correction(NamedTuple):
@@ -101,11 +100,11 @@ def correct(
         )
     worked.refuse_obstacles("corrected")
 
-    tables, file = as_tables(today), basis_file(month)
+    file = basis_file(month)
     ledgers = (rows for each in named for rows in read_kept(each, LEDGER))
     paid = DiskTable(rows.filter(month=month) for rows in ledgers)
-    due = ledger_of(month, lines_of(today.outcomes.entries), tables["storage_points"])
+    due = ledger_of(month, lines_of(today.outcomes.entries), today.storage["storage_points"])
     latest = max((e for e in named if file in e.issue.sha256), key=lambda e: e.issue.issued_at)
-    basis = basis_of(today, tables)
+    basis = basis_of(today)
     rows = differences(paid, due, Causes(read_kept(latest, file), basis.parts()))
     return Correction(month, rows, basis, worked.plan, today.inputs)

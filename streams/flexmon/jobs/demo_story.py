@@ -80,7 +80,7 @@ def conclude(portfolio: list[Site], now_ms: int, report: Path) -> None:
         findings.show()
         page.write(report, recomputation, scope, rejected=0)
     with closing(_recomputed(portfolio, now_ms)) as recomputation:
-        storage = StorageFees(periods_of(month), {})
+        storage = StorageFees(periods_of(month), {}, lambda rejected: None)
         settlement = settle(
             recomputation, storage, month, now_ms, Money(), {}, unseen, closes=False
         )

@@ -28,7 +28,6 @@ from flexmon.rules.months import month_name, statements_due
 from flexmon.settings import FileOptions
 from flexmon.settlement.basis import basis_of
 from flexmon.settlement.ledger import COLUMNS, ledger_of
-from flexmon.settlement.units import Frames
 
 
 def refuse_the_future(as_of_ms: int | None) -> None:
@@ -58,15 +57,15 @@ def record_of(
 
 
 def kept_for_corrections(
-    worked: WorkedOut, tables: Frames, lines: DiskTable, corrections: Sequence[Correction]
+    worked: WorkedOut, lines: DiskTable, corrections: Sequence[Correction]
 ) -> dict[str, DiskTable]:
     month = month_name(worked.settlement.month)
-    ledger = ledger_of(month, lines, tables["storage_points"])
+    ledger = ledger_of(month, lines, worked.settlement.storage["storage_points"])
     for rows in (rows for each in corrections for rows in each.rows.parts(*COLUMNS)):
         ledger.add(rows)
     return {
         LEDGER: ledger,
-        basis_file(month): basis_of(worked.settlement, tables),
+        basis_file(month): basis_of(worked.settlement),
         **{basis_file(each.month): each.basis for each in corrections if len(each.rows)},
     }
 

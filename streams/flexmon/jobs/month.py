@@ -91,13 +91,13 @@ def work_out(
 ) -> WorkedOut:
     if closes:
         _refuse_too_early(month, given.now_ms)
-    storage = StorageFees(periods_of(month), parse_tariffs(money.storage_tariff))
+    storage = StorageFees(periods_of(month), parse_tariffs(money.storage_tariff), reject)
 
     def without_storage(decoded: Decoded) -> Decoded | None:
         if decoded.input is not STORAGE:
             return decoded
         decoded, refused = found.admit(decoded)
-        reject(refused + storage.ingest(decoded))
+        reject(refused + storage.book.ingest(decoded))
         return None
 
     feed, is_whole = None, True
@@ -115,7 +115,6 @@ def work_out(
         settlement = settle(
             found, storage, month, given.now_ms, money, given.history, show, closes=closes
         )
-        reject(storage.rejected)
         replaced = found.replaced_declarations, found.orders_replaced_without_id
     plan = feed.plan if feed else None
     return WorkedOut(settlement, rules, money, plan, files.read_summaries, is_whole, *replaced)

@@ -121,7 +121,7 @@ def settle_month(terms: MonthToSettle, given: MonthInput, out: Path) -> bool:
             manifest.issue = issuing.record_of(
                 worked, files + history + suspensions, named, corrections
             )
-            kept = issuing.kept_for_corrections(worked, tables, lines, corrections)
+            kept = issuing.kept_for_corrections(worked, lines, corrections)
             write_issue(contents, manifest, kept, out)
         else:
             write_draft(contents, manifest, out)

@@ -12,14 +12,14 @@ from flexmon.disk_table import DiskTable
 from flexmon.settlement.delivery_book import IS_AGREED
 from flexmon.settlement.month import Settlement
 from flexmon.settlement.orders import POOL
-from flexmon.settlement.units import Frames, in_units, table_of
+from flexmon.settlement.units import in_units, table_of
 
 GROUP = ["kind", "period_start", "party", "market", "direction", "storage_point"]
 """The facts that one line can rest on: those of a pool, of a period's price, or of a store."""
 KEYS = [*GROUP, "name", "side", "id"]
 
 
-def basis_of(settlement: Settlement, tables: Frames) -> DiskTable:
+def basis_of(settlement: Settlement) -> DiskTable:
     """A row for each thing, with its `KEYS` and the facts that its kind has."""
     prices = table_of(
         "period_start market price_eur_mwh",
@@ -29,18 +29,12 @@ def basis_of(settlement: Settlement, tables: Frames) -> DiskTable:
             for price in own.items()
         ],
     )
-    stores = tables["storage_points"].select(
-        *("party", "scheme", "to", "given_kwh", "taken_kwh", "stored_kwh", "released_kwh"),
-        period_start="from",
-        market="role",
-        storage_point="metering_point",
-    )
     kinds: dict[str, Iterator[pl.DataFrame]] = {
         "order": _orders(settlement),
         "declaration": map(_declarations, settlement.deliveries.rows.parts()),
         "commitment": map(_commitments, settlement.reserves.parts()),
         "price": iter([prices]),
-        "store": iter([stores]),
+        "store": map(_stores, settlement.storage["storage_points"].parts()),
     }
     firsts = {kind: next(parts) for kind, parts in kinds.items()}
     blanks = [pl.DataFrame(schema=rows.schema) for rows in firsts.values()]
@@ -50,6 +44,15 @@ def basis_of(settlement: Settlement, tables: Frames) -> DiskTable:
         .select(*KEYS, pl.exclude(KEYS))
         for kind, parts in kinds.items()
         for rows in chain([firsts.pop(kind)], parts)
+    )
+
+
+def _stores(storage_points: pl.DataFrame) -> pl.DataFrame:
+    return storage_points.select(
+        *("party", "scheme", "to", "given_kwh", "taken_kwh", "stored_kwh", "released_kwh"),
+        period_start="from",
+        market="role",
+        storage_point="metering_point",
     )
 
 

@@ -28,18 +28,21 @@ COLUMNS = [*_KEYS, *_FIGURES]
 _EUR = pl.Decimal(38, 2)
 
 
-def ledger_of(month: str, lines: DiskTable, storage_points: pl.DataFrame) -> DiskTable:
+def ledger_of(month: str, lines: DiskTable, storage_points: DiskTable) -> DiskTable:
     """A month's own rows. Those with a `role` are storage fees, which are in no statement's sum."""
-    fees = storage_points.drop_nulls("amount_eur").select(
+    blanks = lines.head(0), _as_fees(storage_points.head(0))
+    return DiskTable(
+        pl.concat([*blanks, rows], how="diagonal").with_columns(month=pl.lit(month)).select(COLUMNS)
+        for rows in chain(lines.parts(), map(_as_fees, storage_points.parts()))
+    )
+
+
+def _as_fees(storage_points: pl.DataFrame) -> pl.DataFrame:
+    return storage_points.drop_nulls("amount_eur").select(
         *("party", "role", "metering_point", "amount_eur", "exact_eur"),
         item=pl.lit("storage_fee"),
         period_start="from",
         energy_kwh="charged_kwh",
-    )
-    blanks = lines.head(0), fees.clear()
-    return DiskTable(
-        pl.concat([*blanks, rows], how="diagonal").with_columns(month=pl.lit(month)).select(COLUMNS)
-        for rows in chain(lines.parts(), [fees])
     )
 
 

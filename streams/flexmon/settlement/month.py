@@ -11,6 +11,7 @@ from flexmon.engine.recomputation import Recomputation
 from flexmon.progress import Show
 from flexmon.records.outputs.baseline_accuracy import BaselineAccuracyResult
 from flexmon.rules.months import periods_of
+from flexmon.rules.periods import PERIOD_SECONDS
 from flexmon.settings import Money
 from flexmon.settlement.caps import Caps
 from flexmon.settlement.deliveries import FOR_POOLS, deliveries
@@ -21,7 +22,8 @@ from flexmon.settlement.point_tables import overlap_table, point_accuracy_table
 from flexmon.settlement.pooling import Pools
 from flexmon.settlement.reserves import settle_commitments
 from flexmon.settlement.stakes import largest_first, stake_table
-from flexmon.settlement.storage import Fee, StorageFees
+from flexmon.settlement.storage import StorageFees
+from flexmon.settlement.storage_tables import IS_WITHHELD, storage_tables
 from flexmon.settlement.unordered import Footprint
 from flexmon.settlement.unordered_fcr import UnorderedFcr
 from flexmon.settlement.unordered_stakes import unordered_stakes
@@ -42,7 +44,7 @@ class Settlement:
     point_accuracy: DiskTable
     missing_baselines: Counter[str]
     """By provider."""
-    fees: list[Fee]
+    storage: dict[str, DiskTable]
     overlaps: DiskTable
     findings: DiskTable
     reserves: DiskTable
@@ -52,7 +54,9 @@ class Settlement:
     def obstacles(self) -> Iterator[tuple[int, str]]:
         """The period and the reason of each thing that stops an issue."""
         of_pools = self.outcomes.withheld().rows("period", "withheld")
-        for period, reason in chain(of_pools, ((f.period.first, f.withheld) for f in self.fees)):
+        fees = self.storage["storage_periods"].filter(IS_WITHHELD).rows("from", "reason")
+        of_fees = ((int(start.timestamp()) // PERIOD_SECONDS, reason) for start, reason in fees)
+        for period, reason in chain(of_pools, of_fees):
             if reason and reason in STOPS_AN_ISSUE:
                 yield period, reason
 
@@ -71,7 +75,7 @@ def settle(
     """With `closes`, nothing waits for a point's data any longer."""
     periods = periods_of(month)
     show("Adding up the readings", None)
-    fees = list(storage.fees(recomputation))
+    fees = storage_tables(storage.fees(recomputation))
     accuracy = recomputation.accuracy(month, history)
     inaccurate = [result.provider for result in accuracy if not result.passes]
     orders = Orders(recomputation, periods)
@@ -108,7 +112,7 @@ def settle(
         accuracy=accuracy,
         point_accuracy=point_accuracy,
         missing_baselines=missing_baselines,
-        fees=fees,
+        storage=fees,
         findings=largest_first(stakes),
         overlaps=overlap_table(recomputation, periods),
         inputs=+inputs,

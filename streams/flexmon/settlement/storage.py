@@ -1,27 +1,26 @@
 """The storage fee for each storage period of a month."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
-from flexmon.columns import sums_by
+from flexmon.columns import distinct, sums_by
 from flexmon.engine.facts.totals import Metered
 from flexmon.engine.recomputation import Recomputation
 from flexmon.errors import CannotRun
-from flexmon.records import limits
-from flexmon.records.decoded import Decoded
 from flexmon.records.faults import shown
-from flexmon.records.inputs.storage import StorageRows
 from flexmon.records.outputs.rejected import Rejected
 from flexmon.records.rows import NO_END
 from flexmon.rules.money import as_price
 from flexmon.rules.months import first_period_of
 from flexmon.rules.shares import apportion
 from flexmon.rules.storage_fee import HYBRID_SCHEME, Flows, charged_wh
+from flexmon.settlement.storage_book import StorageBook
 from flexmon.settlement.storage_periods import Span, StoragePeriod, storage_periods
 from flexmon.settlement.withholding import NO_TARIFF
 
@@ -71,60 +70,38 @@ def parse_tariffs(texts: tuple[str, ...]) -> dict[int, int]:
 
 
 class StorageFees:
-    """Collects the rows of `--storage`, and works out each storage period's fee."""
+    """Works out the fee of each storage period in its `book`."""
 
-    def __init__(self, month: range, tariffs: dict[int, int]) -> None:
-        self._month, self._tariffs = month, tariffs
-        self._rows: defaultdict[str, dict[int, StoragePeriod]] = defaultdict(dict)
-        self._count = 0
-        self.rejected: list[Rejected] = []
-        self.inputs = Counter[str]()
-
-    def ingest(self, decoded: Decoded) -> list[Rejected]:
-        """Returns the rows that are past the limit."""
-        room, self._count = (
-            max(limits.STORAGE_ROWS - self._count, 0),
-            self._count + len(decoded.keys),
-        )
-        reason = f"record: the input has reached the limit of {limits.STORAGE_ROWS:,} storage rows"
-        faults = dict.fromkeys(range(room, len(decoded.keys)), reason)
-        rejected, decoded = decoded.batch.reject(faults), decoded.without(faults)
-        rows = decoded.rows
-        assert isinstance(rows, StorageRows)
-        columns = (c.tolist() for name, c in rows.columns.items() if name != "record")
-        for i, fields in enumerate(zip(decoded.keys, *columns, strict=True)):
-            row = StoragePeriod(*fields, origin=decoded.batch.take(np.array([i])))  # type: ignore[misc]
-            self._rows[row.point][row.first] = row
-        return rejected
+    def __init__(
+        self, month: range, tariffs: dict[int, int], reject: Callable[[list[Rejected]], object]
+    ) -> None:
+        self._month, self._tariffs, self._reject = month, tariffs, reject
+        self.book, self.inputs = StorageBook(), Counter[str]()
 
     def fees(self, recomputation: Recomputation) -> Iterator[Fee]:
-        periods = list(self._periods(recomputation))
-        self._begin(recomputation, periods)
-        self.inputs["storage points"] = len(self._rows)
-        for metered in recomputation.metered(self._month) if self._rows else ():
+        self._point_number = lru_cache(2)(recomputation.point_number)
+        self._begin(self._periods(recomputation))
+        for metered in recomputation.metered(self._month) if self.inputs["storage points"] else ():
             self._add(metered)
             self.inputs["meter readings"] += len(metered)
-        return map(self._fee, periods)
+        return map(self._fee, self._periods(recomputation))
 
     def _periods(self, recomputation: Recomputation) -> Iterator[StoragePeriod]:
-        for point, rows in sorted(self._rows.items()):
-            number = recomputation.point_number(point)
+        for count, rows in enumerate(self.book.by_point(), 1):
+            self.inputs["storage points"], number = count, self._point_number(rows[0].point)
             own = recomputation.agreements.current_of(np.array([-1 if number is None else number]))
             agreed = list(map(Span, own.first.tolist(), own.end.tolist(), own.point_brp))
-            yield from storage_periods(
-                [row for _, row in sorted(rows.items())], agreed, self._month
-            )
+            yield from storage_periods(rows, agreed, self._month)
 
-    def _begin(self, recomputation: Recomputation, periods: list[StoragePeriod]) -> None:
-        self._point_number = recomputation.point_number
-        edges = {
+    def _begin(self, periods: Iterable[StoragePeriod]) -> None:
+        edges = (
             self._key(meter, edge)
             for period in periods
             for meter in (period.point, period.storage_meter)
             for edge in (*self._tariff_edges(period), *(span.first for span in period.spans))
-        }
-        self._edges = np.array(sorted(edges), np.int64)
-        self._sums = np.zeros((3, len(edges) + 1), np.int64)
+        )
+        self._edges = distinct(np.fromiter(edges, np.int64))
+        self._sums = np.zeros((3, len(self._edges) + 1), np.int64)
 
     def _add(self, metered: Metered) -> None:
         spans = self._edges.searchsorted(metered.point << 32 | metered.period, "right")
@@ -149,7 +126,7 @@ class StorageFees:
                 f"{shown(period.storage_meter)} has no readings" if is_named else "none is named"
             )
             fee.withheld = f"scheme 4 needs the store's own meter, and {lacking}"
-            self.rejected += period.origin.reject({0: f"storage_meter: {fee.withheld}"})
+            self._reject(self.book.rejection(period.row, f"storage_meter: {fee.withheld}"))
         elif not readings[0]:
             fee.withheld = "the point has no readings"
         elif period.first < min(self._tariffs, default=NO_END):

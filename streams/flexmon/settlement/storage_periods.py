@@ -5,8 +5,6 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from flexmon.records.batch import Batch
-
 
 class Span(NamedTuple):
     """Some periods in which a point has one BRP. The name is empty if it is not known."""
@@ -28,7 +26,8 @@ class StoragePeriod:
     storage_meter: str
     brp: str
     """As the row gives it. `spans` are what counts."""
-    origin: Batch
+    row: int
+    """Its place among the rows of `--storage`."""
     spans: list[Span] = field(default_factory=list)
 
     @property

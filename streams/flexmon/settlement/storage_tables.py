@@ -1,38 +1,49 @@
 """The storage fees as tables: by storage period, and for each supplier and BRP (annex 1)."""
 
-from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
 
 import polars as pl
 
+from flexmon.columns import in_batches
+from flexmon.disk_table import DiskTable
 from flexmon.rules.money import RunningCents, cents
-from flexmon.settlement.storage import Fee
-from flexmon.settlement.units import Frames, table_of
+from flexmon.settlement.storage import Fee, Share
+from flexmon.settlement.units import table_of
 
 _TOTALS = "given_kwh taken_kwh gross_kwh stored_kwh released_kwh exempt_kwh charged_kwh"
+_OF_PERIODS = (
+    "metering_point supplier brp scheme from to taken_kwh given_kwh stored_kwh released_kwh "
+    "exempt_kwh charged_kwh amount_eur status reason"
+)
+_OF_POINTS = (
+    f"role party metering_point scheme from to {_TOTALS} amount_eur exact_eur status reason"
+)
+IS_WITHHELD = pl.col("status") == "withheld"
 
 
-def storage_tables(fees: list[Fee]) -> Frames:
-    periods = table_of(
-        "metering_point supplier brp scheme from to taken_kwh given_kwh stored_kwh released_kwh "
-        "exempt_kwh charged_kwh amount_eur status reason",
-        list(map(_period, fees)),
-    )
-    points = _points(fees)
-    figures = pl.col(*_TOTALS.split(), "amount_eur")
-    totals = (
-        points.filter(pl.col("status") != "withheld")
-        .group_by("role", "party", maintain_order=True)
-        .agg(pl.when(figures.count() > 0).then(figures.sum()).name.keep())
+def storage_tables(fees: Iterable[Fee]) -> dict[str, DiskTable]:
+    periods, shares = DiskTable(), DiskTable()
+    for some in in_batches(each for fee in fees for each in _shares(fee)):
+        wholes = [_period(fee) for role, _, fee, _ in some if role == "supplier"]
+        periods.add(table_of(_OF_PERIODS, wholes))
+        shares.add(table_of(_OF_POINTS, [_point(*each) for each in some]))
+    brief = "metering_point", "supplier", "exempt_kwh", "charged_kwh", "amount_eur"
+    return {
+        "storage": DiskTable(rows.filter(~IS_WITHHELD).select(brief) for rows in periods.parts()),
+        "storage_periods": periods,
+        "storage_points": DiskTable(_with_cents(shares.sorted("role", "party"))),
+    }
+
+
+def storage_totals(points: DiskTable) -> pl.DataFrame:
+    figures, stores = pl.sum(*_TOTALS.split(), "amount_eur"), pl.count("stored_kwh").alias("stores")
+    totals = points.filter(~IS_WITHHELD).sums(["role", "party"], figures, stores)
+    totals = totals.with_columns(
+        pl.when(pl.col("stores") > 0).then(pl.col("stored_kwh", "released_kwh"))
     )
     first = "role", "party", "exempt_kwh", "charged_kwh", "amount_eur"
-    return {
-        "storage": periods.filter(pl.col("status") != "withheld").select(
-            "metering_point", "supplier", "exempt_kwh", "charged_kwh", "amount_eur"
-        ),
-        "storage_periods": periods,
-        "storage_points": points,
-        "storage_totals": totals.select(*first, pl.exclude(first)),
-    }
+    return totals.select(*first, pl.exclude(*first, "stores"))
 
 
 def _period(fee: Fee) -> tuple[object, ...]:
@@ -43,28 +54,29 @@ def _period(fee: Fee) -> tuple[object, ...]:
     return *terms, *flows, *((None,) * 3 if fee.withheld else figures), *_status(fee)
 
 
-def _points(fees: list[Fee]) -> pl.DataFrame:
-    """Each party's shares. Their cents add up to its total, which is rounded once."""
-    by_party = defaultdict(list)
-    for fee in fees:
-        by_party["supplier", fee.period.supplier].append((fee, fee.whole))
-        for brp, share in fee.by_brp:
-            by_party["brp", brp].append((fee, share))
-    rows, running = [], RunningCents()
-    for (role, party), own in sorted(by_party.items()):
-        for fee, share in own:
-            due = running.add((role, party), share.amount)
-            terms = role, party or None, fee.period.point, fee.period.scheme, share.first, share.end
-            grid = share.grid
-            flows = grid.given_wh, grid.taken_wh, sum(grid), *(share.store or (None, None))
-            figures = share.exempt_wh, share.charged_wh, due, share.amount
-            rows.append(
-                (*terms, *flows, *((None,) * 4 if fee.withheld else figures), *_status(fee))
-            )
-    return table_of(
-        f"role party metering_point scheme from to {_TOTALS} amount_eur exact_eur status reason",
-        rows,
-    )
+def _shares(fee: Fee) -> Iterator[tuple[str, str, Fee, Share]]:
+    yield "supplier", fee.period.supplier, fee, fee.whole
+    yield from (("brp", brp, fee, share) for brp, share in fee.by_brp)
+
+
+def _point(role: str, party: str, fee: Fee, share: Share) -> tuple[object, ...]:
+    terms = role, party or None, fee.period.point, fee.period.scheme, share.first, share.end
+    grid = share.grid
+    flows = grid.given_wh, grid.taken_wh, sum(grid), *(share.store or (None, None))
+    figures = share.exempt_wh, share.charged_wh, None, share.amount
+    return *terms, *flows, *((None,) * 4 if fee.withheld else figures), *_status(fee)
+
+
+def _with_cents(shares: DiskTable) -> Iterator[pl.DataFrame]:
+    """The cents of a party's shares add up to its total, which is rounded once."""
+    running = RunningCents()
+    for rows in shares.parts():
+        amounts = rows.select("role", "party", pl.col("exact_eur").to_physical()).iter_rows()
+        due = [
+            None if exact is None else Decimal(running.add((role, party), exact)).scaleb(-2)
+            for role, party, exact in amounts
+        ]
+        yield rows.with_columns(amount_eur=pl.Series(due, dtype=rows["amount_eur"].dtype))
 
 
 def _status(fee: Fee) -> tuple[str, str | None]:

@@ -10,7 +10,7 @@ from flexmon.settlement.delivery_book import IS_AGREED
 from flexmon.settlement.month import Settlement
 from flexmon.settlement.orders import POOL
 from flexmon.settlement.outcomes import UNPROVEN
-from flexmon.settlement.storage_tables import storage_tables
+from flexmon.settlement.storage_tables import storage_totals
 from flexmon.settlement.suspensions import current, suspended_orders
 from flexmon.settlement.units import Frames, in_units, table_of
 from flexmon.settlement.withholding import BEFORE_THE_FILES, PENDING
@@ -23,7 +23,7 @@ def as_tables(settlement: Settlement, suspensions: Sequence[Suspension] = ()) ->
     return {
         **_accuracy(settlement),
         "suspensions": table_of("provider from to grounds", current(suspensions, settlement.month)),
-        **storage_tables(settlement.fees),
+        "storage_totals": storage_totals(settlement.storage["storage_points"]),
     }
 
 
@@ -45,6 +45,7 @@ def long_tables(
         "point_accuracy": settlement.point_accuracy,
         "suspended_orders": suspended_orders(settlement, suspensions),
         "overlaps": settlement.overlaps,
+        **settlement.storage,
     }
 
 

@@ -106,16 +106,14 @@ def test_a_finding_for_each_of_750_000_declared_periods(settle_tables, tmp_path)
     assert found.select(pl.len()).collect().item() == len(own)
 
 
-def test_as_many_points_and_agreements_as_the_limits_allow(settle_tables, tmp_path):
+def test_as_many_points_agreements_and_stores_as_the_limits_allow(settle_tables, tmp_path):
     """Each point delivers 1 kWh, so together they deliver the order three times over."""
     some = pl.select(metering_point=pl.int_range(1_500_000).cast(pl.String).str.zfill(64))
-    agreed = pl.concat(
-        [
-            every(some, {"valid_from": STARTS[:1]}),
-            every(some[:500_010], {"valid_from": STARTS[1:2]}),
-        ]
-    )
+    first = {"valid_from": STARTS[:1], "valid_to": STARTS[1:2], "point_brp": ["P-BRP"]}
+    second = {"valid_from": STARTS[1:2], "point_brp": ["Next-BRP"]}
+    agreed = pl.concat([every(some, first), every(some[:500_010], second)], how="diagonal")
     own = every(some, STARTS[:1])
+    store = {"scheme": [1], "supplier": ["\U0001f50b" * 256], "valid_from": STARTS[:1]}
     order = {"provider": pl.lit("A"), "energy_kwh": 500_000, "price_eur_mwh": 300}
     assert settle_tables(
         agreed,
@@ -124,12 +122,16 @@ def test_as_many_points_and_agreements_as_the_limits_allow(settle_tables, tmp_pa
         orders=STARTS[:1].to_frame().with_columns(**UP, **order),
         meter=energy(own, 9),
         baselines=energy(own, 10),
+        storage=every(some[:100_000], store),
     ) == {
         ("A", "balancing_energy"): 500 * 300,
         ("A", "compensation_counterpart"): -500 * 100,
         ("P-BRP", "supplier_compensation"): 500 * 100,
     }
     assert count_rows(tmp_path / "out/point_accuracy.csv") == len(some)
+    # The stores took 900 MWh, all before their BRP changed, and the tariff is 3.73 EUR.
+    fees = pl.read_csv(tmp_path / "out/storage_totals.csv").select("party", "amount_eur")
+    assert fees.rows() == [("Next-BRP", 0), ("P-BRP", 3357), (*store["supplier"], 3357)]
     rejected = (tmp_path / "out/rejected.jsonl").read_text().splitlines()
     assert ["limit of 2,000,000 agreements" in line for line in rejected] == [True] * 10
 

@@ -63,6 +63,7 @@ def write_index(
 ) -> None:
     absent = ("statement_changes", "storage_changes", *CORRECTIONS)
     whole = {**dict.fromkeys(absent), **tables, **long, **operators_sums(tables, long)}
+    whole["open_storage"] = open_storage(long["storage_periods"])
     whole |= _corrections(long, _MOST_IN_A_DRAFT) | _heading(manifest)
     write_page("operator.html", directory / "index.html", statements=statements, **whole)
 
@@ -136,8 +137,9 @@ def _for_the_page(own: Tables, long: LongTables, most: int) -> dict[str, object]
         "items": without_empty_columns(sums.drop("len").sort(in_order, *by[1:])),
         "lines": Excerpt(without_empty_columns(lines), count),
         "reserves": reserve_sums(long["reserves"]),
-        "open_stores": open_storage(own["storage_points"]),
-        **{name: in_the_guides_words(own[name]) for name in ("storage_points", "storage_totals")},
+        "open_stores": open_storage(stores := long["storage_points"]),
+        "storage_points": Excerpt(in_the_guides_words(stores.head(most)), len(stores)),
+        "storage_totals": in_the_guides_words(own["storage_totals"]),
         **_corrections(long, most),
     }
 

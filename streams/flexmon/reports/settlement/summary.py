@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from flexmon.disk_table import DiskTable
 from flexmon.reports.html.pages import cell
 from flexmon.reports.settlement.sums import (
     RESERVES_NOTE,
@@ -9,6 +10,7 @@ from flexmon.reports.settlement.sums import (
     LongTables,
     Tables,
     corrections_shown,
+    open_storage,
     operators_sums,
 )
 from flexmon.reports.terminal.console import printable, say
@@ -44,10 +46,10 @@ def show_settlement(tables: Tables, long: LongTables, unsettled: pl.DataFrame, m
     show_table(tables["storage_totals"], "storage_totals", "Storage fee")
     if tables["storage_totals"]["party"].has_nulls():
         say(f"  {UNNAMED_NOTE}", "yellow")
-    open_storage = tables["open_storage"].drop("from", "to")
-    show_table(open_storage, "storage_periods", "Storage that is not final")
+    not_final = open_storage(long["storage_periods"]).parts("metering_point", "status", "reason")
+    show_table(DiskTable(not_final), "storage_periods", "Storage that is not final")
     if "statement_changes" in tables:
-        _show_changes(tables)
+        _show_changes(tables, long)
 
 
 def _show_corrections(tables: LongTables) -> None:
@@ -88,11 +90,11 @@ def _show_standing(tables: Tables, long: LongTables) -> None:
     show_table(long["suspended_orders"], "suspended_orders", title)
 
 
-def _show_changes(tables: Tables) -> None:
+def _show_changes(tables: Tables, long: LongTables) -> None:
     changed = tables["statement_changes"].drop("before_kwh", "after_kwh")
     show_table(changed, "statement_changes", "Changes since the earlier statement")
     if not len(changed):
         say("\nNo party's items have changed since the earlier statement.")
-    if "storage_changes" in tables:
-        changed = tables["storage_changes"].drop("before_kwh", "after_kwh")
-        show_table(changed, "storage_changes", "Changes to the storage fee")
+    if "storage_changes" in long:
+        fees = (rows.drop("before_kwh", "after_kwh") for rows in long["storage_changes"].parts())
+        show_table(DiskTable(fees), "storage_changes", "Changes to the storage fee")

@@ -36,7 +36,6 @@ def operators_sums(tables: Tables, long: LongTables) -> dict[str, pl.DataFrame]:
         "provider_sums": _provider_sums(long["pools"]),
         "reserve_sums": reserve_sums(long["reserves"], "provider"),
         "open_sums": _open_sums(long["open_items"]),
-        "open_storage": open_storage(tables["storage_periods"]),
         "storage_totals": in_the_guides_words(tables["storage_totals"]),
         "unrecorded": grounds.join(tables["suspensions"], "provider", "anti").select(
             "provider", "failed_months"
@@ -44,11 +43,9 @@ def operators_sums(tables: Tables, long: LongTables) -> dict[str, pl.DataFrame]:
     }
 
 
-def open_storage(storage: pl.DataFrame) -> pl.DataFrame:
-    not_final = storage.filter(pl.col("status") != "final")
-    return not_final.select("metering_point", "from", "to", "status", "reason").unique(
-        maintain_order=True
-    )
+def open_storage(storage: DiskTable) -> DiskTable:
+    parts = storage.parts("metering_point", "from", "to", "status", "reason")
+    return DiskTable(rows.filter(pl.col("status") != "final") for rows in parts).unique()
 
 
 def in_the_guides_words(storage: pl.DataFrame) -> pl.DataFrame:
