@@ -42,7 +42,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanize }} input records are waiting."
-          action: Unless history is being loaded, add workers, up to one for each partition.
+          action: Unless history is being loaded, add workers, up to one for each partition. If flexmon_memory_short is above 0, raise memory_mb.
 
       - alert: FlexmonCheckpointOld
         expr: flexmon_checkpoint_age_seconds > 30

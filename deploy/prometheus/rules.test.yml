@@ -105,7 +105,7 @@ tests:
           - exp_labels: {severity: warning, job: flexmon}
             exp_annotations:
               summary: 120k input records are waiting.
-              action: Unless history is being loaded, add workers, up to one for each partition.
+              action: Unless history is being loaded, add workers, up to one for each partition. If flexmon_memory_short is above 0, raise memory_mb.
 
   - name: a few records wait at an idle worker
     interval: 1m

@@ -29,7 +29,7 @@ async def million(new_topics, _runs):
             await topics.load(
                 [work.outgoing("activations", work.declarations(period, DECLARED_ONE_IN))]
             )
-        topics.flags = ["--processes=2", "--checkpoint-seconds=20"]
+        topics.flags = ["--processes=2", "--checkpoint-seconds=20", "--memory-mb=2100"]
         worker = topics.start_worker()
         worker.wait_until(worker.is_ready, _LOADING_SECONDS)
         logs = logs_of(["telemetry"], PARTITIONS)

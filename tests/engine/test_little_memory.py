@@ -40,7 +40,7 @@ def leave_little_memory(monkeypatch):
         (grid, "_ROOM_BYTES", 0),
         (points, "_PACKED_FROM", 300),
         (host, "prefer_memory_to_speed", lambda: None),
-        (packed_names, "_hashes_of", lambda names: np.array([hash(n) % 500 for n in names], int)),
+        (packed_names, "_NAMES_PER_LOT", 7),
         (agreements, "_LOOKED_AT_ONCE", 5),
         (long_blocks, "_BLOCK_ROWS", 2),
         (orders, "_FEW_POOLS", 0),

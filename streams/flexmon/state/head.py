@@ -47,7 +47,7 @@ class Head(Struct):
     unfinished: list[int] = []
     """The keys from which a change must still be carried along a run of activations."""
     unassessed: list[int] = []
-    """The keys of dirty periods with bulky declarations, for which there was no room yet."""
+    """The keys of dirty periods for which there was no room yet."""
     parts: int | None = None
     """How many changelog records the other blocks take. Formats 1 and 2 do not say."""
 

@@ -57,7 +57,7 @@ class ProgressStage(Stage):
         self._parts = Shelved(context.tables, PoolParts)
         self._changed: list[Ints] = []
         self._waiting = np.empty(0, np.int64)
-        """The periods with bulky declarations that the last checkpoint had no room for."""
+        """The periods that the last checkpoint had no room for."""
 
     def update(self, assessment: Assessment, *, even_unchanged: bool) -> list[Outgoing]:
         if len(keys := assessment.validations.key):
