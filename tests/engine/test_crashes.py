@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from datetime import timedelta
+from unittest.mock import patch
 
 import pytest
 
@@ -11,7 +12,17 @@ from flexmon.engine.facts import slots
 from flexmon.state import pages, store
 from tests.support.bulky import make_bulky
 from tests.support.histories import assert_revisions_grow
-from tests.support.records import START, at, declaration, key, reading, sample, steady, telemetry
+from tests.support.records import (
+    START,
+    at,
+    declaration,
+    key,
+    pick,
+    reading,
+    sample,
+    steady,
+    telemetry,
+)
 from tests.support.reference import ALWAYS, NEVER, QUARTER, Reference, comparable
 from tests.support.short_memory import make_memory_short
 from tests.support.simulation import BOUNDARIES, CONSUMED, INPUTS
@@ -109,3 +120,20 @@ def test_an_owner_cannot_outrun_the_revisions_that_its_successor_skips(simulate)
     simulation.checkpoint(0, crash="before state")
     assert simulation.run()["energy"][key(0)]["meter_kwh"] == 0
     assert_revisions_grow(simulation.events("energy"))
+
+
+def test_input_that_comes_amid_a_checkpoint_leaves_nothing_on_the_disk(simulate, tmp_path):
+    """Repeats thin out the saved samples. After a crash, the first of them needs those again."""
+    simulation = simulate(1, tmp_path)
+    simulation.produce(*steady(0, 4))
+    simulation.feed(0, "telemetry")
+
+    def repeat(boundary):
+        for kw in (5, 6, 7, 8) if boundary == "before state" else ():
+            simulation.produce(*telemetry(0, [kw] * 45))
+            simulation.feed(0, "telemetry")
+
+    with patch.object(simulation, "_boundary", repeat):
+        simulation.checkpoint(0)
+    simulation.restart(0)
+    assert pick(simulation.run()["energy"][key(0)], "samples", "telemetry_kwh") == (90, 1.5)

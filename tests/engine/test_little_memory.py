@@ -64,6 +64,14 @@ def spread_market(chance):
     return records
 
 
+def stores(chance):
+    """Rows that overlap and replace each other. Some of scheme 4 lack a meter of their own."""
+    for point, period in ((chance.choice("PQR"), chance.choice(PERIODS)) for _ in range(12)):
+        terms = {"scheme": chance.choice([1, 4]), "supplier": chance.choice("ST")}
+        meter = {"storage_meter": chance.choice("PQR"), "valid_from": at(period)}
+        yield "storage", {"metering_point": point, **terms, **meter}
+
+
 def contents(directory):
     """A report's packed numbers may differ in the last bit, since floats add up in any order."""
 
@@ -85,13 +93,14 @@ def test_every_file_is_the_same(command, monkeypatch, tmp_path, seed):
     records, flags = spread_market(chance), setting_flags(some_rules(seed)[0])
     revised = records + [random_record(chance, PERIODS) for _ in range(40)]
     flags += ["--as-of", at(6000)]
-    january, earlier = ["settle", "--month=2026-01"], tmp_path / "issued"
+    settle = ["settle", *file_flags(tmp_path, list(stores(chance)))]
+    january, earlier = [*settle, "--month=2026-01"], tmp_path / "issued"
     done = command(*january, *file_flags(tmp_path, records), *flags, "--issue", "--out", earlier)
     assert done.returncode < 2, done.stderr
 
     def outcomes(name):
         jobs = ["check"], [*january, "--compare", earlier]
-        for n, job in enumerate((*jobs, ["settle", "--month=2026-02", "--corrects", earlier])):
+        for n, job in enumerate((*jobs, [*settle, "--month=2026-02", "--corrects", earlier])):
             out = tmp_path / name / str(n)
             done = command(*job, *file_flags(tmp_path, revised), *flags, "--out", out)
             assert done.returncode < 2, done.stderr
@@ -99,6 +108,7 @@ def test_every_file_is_the_same(command, monkeypatch, tmp_path, seed):
 
     expected = checked, compared, corrected = list(outcomes("at once"))
     assert checked["findings.jsonl"]
+    assert compared["storage_points.csv"].count("\n") > 10
     assert checked["reserve-responses.jsonl"]
     assert compared["lines_changes.csv"].count("\n") > 1 < corrected["corrections.csv"].count("\n")
     leave_little_memory(monkeypatch)

@@ -127,6 +127,7 @@ class Store:
         return int(row[0]) if row else None
 
     def commit(self, last_offset: int) -> None:
+        assert not self._changes, "the disk would hold what the changelog lacks"
         self._db.execute("INSERT OR REPLACE INTO changelog VALUES (1, ?)", (last_offset,))
         self._db.commit()
 

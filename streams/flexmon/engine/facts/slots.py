@@ -105,9 +105,12 @@ class Slots:
         self._store = store = tables.store
         self._due_ms = due_ms
         self._unsaved: list[SlotValues] = []
+        self._thinned: dict[str, SlotValues] = {}
+        """They wait for `save`, since a checkpoint under way would commit them with itself."""
         self._serial: int = msgspec.json.decode(store.get(_SERIAL) or b"0")
         self.most_instants: int = msgspec.json.decode(store.get(_MOST_INSTANTS) or b"0")
         """No period has ever had more samples at their instants."""
+        self._saved_instants = self.most_instants
         self._segment = lru_cache(maxsize=4)(self._read)
         tables.on_drop(self._segment.cache_clear)
         self._unsaved_samples = 0
@@ -135,9 +138,7 @@ class Slots:
         return found
 
     def note_instants(self, in_one_period: int) -> None:
-        if in_one_period > self.most_instants:
-            self.most_instants = in_one_period
-            self._store.put(_MOST_INSTANTS, msgspec.json.encode(in_one_period))
+        self.most_instants = max(self.most_instants, in_one_period)
 
     def of_periods(self, keys: Ints) -> SlotValues:
         """Every sample of these sorted periods, in the order in which they were read."""
@@ -152,13 +153,16 @@ class Slots:
         return SlotValues.concat(parts)
 
     def save(self) -> None:
+        while self._thinned:
+            self._rewrite(*self._thinned.popitem())
+        self._unsaved_samples = 0
         if not self._unsaved:
             return
         by_hour: defaultdict[str, list[SlotValues]] = defaultdict(list)
         for values in self._unsaved:
             for hour in runs(hour_of(values.key >> SLOT_BITS)):
                 by_hour[_folder(values.key[hour])].append(values.take(hour))
-        self._unsaved, self._unsaved_samples = [], 0
+        self._unsaved = []
         for folder, parts in by_hour.items():
             values = SlotValues.concat(parts)
             for start in range(0, len(values), _SEGMENT_SAMPLES):
@@ -167,6 +171,9 @@ class Slots:
                 place = "/".join(map(str, _extent(segment.key)))
                 self._write(f"{folder}/{self._serial:012d}/{place}", segment)
         self._store.put(_SERIAL, msgspec.json.encode(self._serial))
+        if self.most_instants > self._saved_instants:
+            self._store.put(_MOST_INSTANTS, msgspec.json.encode(self.most_instants))
+            self._saved_instants = self.most_instants
 
     def expire(self, now_ms: int, most: int) -> bool:
         """Drop the samples of periods that are due, from a few segments. Tells if any were due."""
@@ -187,10 +194,13 @@ class Slots:
         for name, rows in read.items():
             replaced, start = rows[~is_standing[start : start + len(rows)]], start + len(rows)
             if len(replaced) and 2 * len(replaced) >= len(segment := self._segment(name)):
-                self._rewrite(name, segment.take(np.delete(np.arange(len(segment)), replaced)))
+                self._thinned[name] = segment.take(np.delete(np.arange(len(segment)), replaced))
+                self._unsaved_samples += len(self._thinned[name])
+                self._segment.cache_clear()
 
     def _rewrite(self, name: str, segment: SlotValues) -> None:
         self._segment.cache_clear()
+        self._thinned.pop(name, None)
         if len(segment):
             self._write(name, segment)
         else:
@@ -218,6 +228,8 @@ class Slots:
 
     def _read(self, name: str) -> SlotValues:
         """Read a segment and sort it. Reads are rare, so the writer does not sort."""
+        if name in self._thinned:
+            return self._thinned[name]
         return SlotValues.from_blocks([self._store.get(name) or b""]).in_order_of_key()
 
 
