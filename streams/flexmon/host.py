@@ -63,6 +63,10 @@ def memory_bytes() -> int:
 def release_memory() -> None:
     """Hand back what `tune_memory` lets the process keep."""
     gc.collect()
+    trim_heap()
+
+
+def trim_heap() -> None:
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)
 

@@ -11,7 +11,7 @@ def make_memory_short(monkeypatch, rows=3):
     """Nothing outlives a checkpoint in memory, and only `rows` are assessed at once."""
     for owner, name, value in (
         (MemoryBudget, "is_short", True),
-        (host, "release_memory", lambda: None),
+        (host, "trim_heap", lambda: None),
         (partition, "_MANY_POINTS", 0),
         (packed_names, "_NAMES_PER_LOT", 2),
         (facts, "ROWS_AT_ONCE", rows),

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Iterable
 
+from flexmon import host
 from flexmon.agents.owner import OwnerContext, PartitionOwner
 from flexmon.topics.outages import Outage
 from flexmon.topics.writer import Fenced
@@ -31,6 +32,7 @@ class Assignment:
 
     async def open(self, context: OwnerContext, partitions: Iterable[int]) -> None:
         await self.close()
+        host.release_memory()  # The former owners' state is full of cycles.
         self.owners = {number: PartitionOwner(context, number) for number in sorted(partitions)}
         for owner in self.owners.values():
             self._running[owner] = asyncio.create_task(self._run(context, owner))

@@ -236,7 +236,7 @@ class PartitionOwner:
         if self._has_caches:
             return False
         self.partition.drop_caches()
-        host.release_memory()
+        host.trim_heap()
         return self._context.budget.is_short
 
     def _take_input(self) -> None:

@@ -14,7 +14,7 @@ NEVER = 2**62
 ChangelogRecord = tuple[bytes, bytes | None]
 """A key and its value. No value makes it a tombstone: the key is gone."""
 
-_PART_BYTES = 900_000
+_PART_BYTES, _CACHE_KB = 900_000, 512
 _HEADER = struct.Struct(">Bq")  # format, due time
 _SCHEMA = f"""
     PRAGMA page_size = 16384;
@@ -52,6 +52,8 @@ class Store:
         try:
             check_format(self._db.execute("PRAGMA user_version").fetchone()[0], str(path))
             self._db.executescript(_SCHEMA)
+            if path:  # A worker has many stores, and their tables cache what matters.
+                self._db.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
         except BaseException:
             self._db.close()
             raise
